@@ -1,0 +1,1 @@
+"""The model in physical units: laws, corridor, crowd. It knows nothing of solvers."""

@@ -1,0 +1,115 @@
+"""Who stands in the corridor at time 0, and who arrives later."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from hughes_jax.errors import InputError
+from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, increasing, is_traced, non_negative
+from hughes_jax.model.corridor import Corridor
+
+
+def _stack_boxes(starts: Any, ends: Any) -> tuple[Any, Any]:
+    """Edges, and the height between them, of the sum of boxes that each have area 1."""
+    xp = jnp if is_traced((starts, ends)) else np  # NumPy compiles nothing, and runs differ in their head counts
+    edges = xp.concatenate([starts, ends])
+    order = xp.argsort(edges)
+    heights = xp.cumsum(xp.concatenate([1 / (ends - starts), -1 / (ends - starts)])[order])
+    # Counting the open boxes makes a gap exactly empty, where the sum leaves rounding error.
+    occupied = xp.cumsum(xp.where(order < starts.size, 1, -1)) > 0
+    return edges[order], xp.where(occupied, heights, 0)[:-1]
+
+
+def _values(values: Any) -> Any:
+    return as_float(values) if is_traced(values) else np.asarray(as_float(values))
+
+
+class Crowd(Checked):
+    """A density in people per m² that is constant between `edges`, in metres, and 0 outside them."""
+
+    edges: Float[Array, " edges"] = eqx.field(converter=as_float)
+    density: Float[Array, " blocks"] = eqx.field(converter=as_float)
+
+    @classmethod
+    def empty(cls, corridor: Corridor) -> "Crowd":
+        """Nobody."""
+        return cls(corridor.extent, jnp.zeros_like(corridor.extent[:1]))
+
+    @classmethod
+    def from_function(cls, density: Callable[[Scalar], Any], extent: Any, blocks: int = 1000) -> "Crowd":
+        """Sample `density(x)` at the middle of `blocks` equal blocks over `extent`."""
+        edges = jnp.linspace(extent[0], extent[1], blocks + 1)
+        middles = (edges[1:] + edges[:-1]) / 2
+        try:
+            return cls(edges, jax.vmap(density)(middles))
+        except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
+            return cls(edges, [density(x) for x in middles.tolist()])  # plain Python or NumPy, which vmap cannot trace
+
+    @classmethod
+    def from_samples(cls, x: Any, density: Any) -> "Crowd":
+        """Densities at grid points `x`. Each holds up to the midpoints towards its neighbours."""
+        x = as_float(x)
+        return cls(jnp.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]), density)
+
+    @classmethod
+    def from_positions(cls, positions: Any, corridor: Corridor, spread: float = 1.0) -> "Crowd":
+        """One person at each position, spread evenly over `spread` metres, or what of them lies in the corridor."""
+        positions, (left, right) = _values(positions), _values(corridor.extent)
+        if not spread > 0:
+            raise InputError(f"crowd.spread must be above 0, not {spread}.")
+        if positions.size == 0:
+            return cls.empty(corridor)
+        if not is_traced((positions, left)) and not np.all((positions >= left) & (positions <= right)):
+            raise InputError(f"crowd.positions must all lie in the corridor, from {left:g} to {right:g} m.")
+        xp = jnp if is_traced((positions, left)) else np
+        starts, ends = xp.maximum(positions - spread / 2, left), xp.minimum(positions + spread / 2, right)
+        edges, per_metre = _stack_boxes(starts, ends)
+        return cls(edges, per_metre / _values(corridor.width))
+
+    def rules(self) -> Rules:
+        yield (
+            self.density.ndim == 1 and self.density.size > 0 and self.edges.shape == (self.density.size + 1,),
+            f"crowd.edges needs one more entry than crowd.density, but they have {self.edges.size} and "
+            f"{self.density.size}.",
+        )
+        yield increasing(self.edges, "crowd.edges", strictly=False)
+        yield self.edges[-1] > self.edges[0], "crowd.edges must span some length."
+        yield non_negative(self.density, "crowd.density")
+
+
+class Arrivals(Checked):
+    """`people[k]` have reached the entrance by `times[k]` seconds, at a steady rate in between.
+
+    People who find the corridor full wait outside, in order.
+    """
+
+    times: Float[Array, " knots"] = eqx.field(converter=as_float)
+    people: Float[Array, " knots"] = eqx.field(converter=as_float)
+
+    @classmethod
+    def from_times(cls, times: Any, spread: float = 0.5) -> "Arrivals":
+        """One person at each time, spread evenly over `spread` seconds."""
+        times = np.asarray(as_float(times))
+        if times.size == 0 or not np.all((times >= 0) & np.isfinite(times)):
+            raise InputError("Arrival times must be finite and not negative, and there must be at least one.")
+        knots, rate = _stack_boxes(np.maximum(times - spread / 2, 0), times + spread / 2)
+        return cls(knots, np.concatenate([[0], np.cumsum(rate * np.diff(knots))]))
+
+    def time_sum(self) -> Scalar:
+        """The sum of everyone's arrival time, in seconds."""
+        return self.people[0] * self.times[0] + jnp.sum(jnp.diff(self.people) * (self.times[1:] + self.times[:-1]) / 2)
+
+    def rules(self) -> Rules:
+        yield (
+            self.times.ndim == 1 and self.times.size > 0 and self.times.shape == self.people.shape,
+            "arrivals.times and arrivals.people must be lists of the same length.",
+        )
+        yield non_negative(self.times, "arrivals.times")
+        yield increasing(self.times, "arrivals.times", strictly=False)
+        yield non_negative(self.people, "arrivals.people")
+        yield increasing(self.people, "arrivals.people, the running total,", strictly=False)

@@ -1,0 +1,144 @@
+"""Speed laws: walking speed in m/s as a function of density in people per m²."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hughes_jax.model.checked import Checked, Rules, Scalar, non_negative, number, positive
+
+
+class SpeedLaw(Checked):
+    """Subclass this with `free_speed`, `jam_density` and `formula` to use a law of your own."""
+
+    free_speed: eqx.AbstractVar[Scalar]
+    jam_density: eqx.AbstractVar[Scalar]
+
+    @abc.abstractmethod
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        """Speed, element by element. It is only asked for densities above 0 and up to the jam density."""
+
+    def __call__(self, density: Float[Array, "*shape"] | float) -> Float[Array, "*shape"]:
+        """Speed in m/s at any density: 0 at and beyond the jam density."""
+        # The floor keeps 1 / density, and its derivative, finite in an empty corridor.
+        inside = jnp.clip(density, 1e-9 * self.jam_density, self.jam_density)
+        return jnp.maximum(self.formula(inside), 0)
+
+    def flow(self, density: Float[Array, "*shape"] | float) -> Float[Array, "*shape"]:
+        """People per second and metre of width."""
+        return density * self(density)
+
+    def peak_density(self) -> Scalar:
+        """The critical density, at which the flow is greatest.
+
+        The search carries no derivative, which is right for the capacity where the peak is smooth. A law whose flow
+        peaks at a corner should override this with a formula.
+        """
+        law = jax.lax.stop_gradient(self)
+        offsets = jnp.linspace(-1, 1, 257, dtype=jnp.result_type(self.jam_density))
+        centre = reach = law.jam_density / 2
+        for _ in range(3):
+            grid = centre + reach * offsets
+            centre, reach = grid[jnp.argmax(law.flow(grid))], reach / 128
+        return centre / law.jam_density * self.jam_density
+
+    def capacity(self) -> Scalar:
+        """The greatest flow, in people per second and metre of width."""
+        return self.flow(self.peak_density())
+
+    def slope(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        """The derivative of speed by density, taken from inside at both ends of the range."""
+        inside = jnp.clip(density, 1e-6 * self.jam_density, (1 - 1e-6) * self.jam_density)
+        return jax.jvp(self.formula, (inside,), (jnp.ones_like(inside),))[1]
+
+    def rules(self) -> Rules:
+        yield positive(self.free_speed, "speed.free_speed")
+        yield positive(self.jam_density, "speed.jam_density")
+
+
+class Greenshields(SpeedLaw):
+    """v = free_speed (1 - ρ / jam_density)."""
+
+    free_speed: Scalar = number(1.34)
+    jam_density: Scalar = number(5.4)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        return self.free_speed - self.free_speed / self.jam_density * density
+
+    def peak_density(self) -> Scalar:
+        return self.jam_density / 2
+
+
+class Weidmann(SpeedLaw):
+    """v = free_speed (1 - exp(-gamma (1/ρ - 1/jam_density))), with Weidmann's constants as defaults."""
+
+    free_speed: Scalar = number(1.34)
+    jam_density: Scalar = number(5.4)
+    gamma: Scalar = number(1.913)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        return self.free_speed * (1 - jnp.exp(-self.gamma * (1 / density - 1 / self.jam_density)))
+
+    def rules(self) -> Rules:
+        yield from super().rules()
+        yield positive(self.gamma, "speed.gamma")
+
+
+class PowerLaw(SpeedLaw):
+    """v = free_speed (1 - (ρ / jam_density) ** exponent)."""
+
+    free_speed: Scalar = number(1.34)
+    jam_density: Scalar = number(5.4)
+    exponent: Scalar = number(1.0)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        return self.free_speed * (1 - (density / self.jam_density) ** self.exponent)
+
+    def peak_density(self) -> Scalar:
+        return self.jam_density * (1 + self.exponent) ** (-1 / self.exponent)
+
+    def rules(self) -> Rules:
+        yield from super().rules()
+        yield positive(self.exponent, "speed.exponent")
+
+
+class Triangular(SpeedLaw):
+    """Free speed up to `critical_density`; beyond it the flow falls in a straight line to 0 at `jam_density`."""
+
+    free_speed: Scalar = number(1.34)
+    jam_density: Scalar = number(5.4)
+    critical_density: Scalar = number(1.0)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        congested = (self.jam_density / density - 1) / (self.jam_density / self.critical_density - 1)
+        return self.free_speed * jnp.minimum(congested, 1)
+
+    def peak_density(self) -> Scalar:
+        return self.critical_density
+
+    def rules(self) -> Rules:
+        yield from super().rules()
+        yield positive(self.critical_density, "speed.critical_density")
+        yield self.critical_density < self.jam_density, "speed.critical_density must be below speed.jam_density."
+
+
+class SFPE(SpeedLaw):
+    """Free speed up to `free_density`, then a straight line to 0. The defaults are 1.40 (1 - 0.266 max(ρ, 0.54))."""
+
+    free_speed: Scalar = number(1.40 * (1 - 0.266 * 0.54))
+    jam_density: Scalar = number(1 / 0.266)
+    free_density: Scalar = number(0.54)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        room = self.jam_density - jnp.maximum(density, self.free_density)
+        return self.free_speed * room / (self.jam_density - self.free_density)
+
+    def peak_density(self) -> Scalar:
+        return jnp.maximum(self.jam_density / 2, self.free_density)
+
+    def rules(self) -> Rules:
+        yield from super().rules()
+        yield non_negative(self.free_density, "speed.free_density")
+        yield self.free_density < self.jam_density, "speed.free_density must be below speed.jam_density."

@@ -1,0 +1,1 @@
+"""Solvers that turn a scenario into one `Solution`. They know nothing of fitting."""

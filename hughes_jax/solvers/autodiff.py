@@ -1,0 +1,100 @@
+"""Control over how a solve is differentiated: in both modes, or not at all."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import jax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from hughes_jax.errors import InputError
+
+In = TypeVar("In")
+Out = TypeVar("Out")
+LinearMap = Callable[[list[Any], list[Any]], list[Any]]
+
+# diffrax makes the caller choose between forward and reverse mode, as a loop of unknown length cannot be transposed.
+# This primitive is a linear map that brings its own transpose, so the choice falls to JAX. It does the job of
+# `jax.custom_derivatives.linear_call`, which cannot be batched.
+_linear = Primitive("hughes_jax_linear_map")
+_linear.multiple_results = True
+
+
+def _evaluate(*args: Any, apply: LinearMap, transpose: LinearMap, constants: int) -> list[Any]:
+    return apply(list(args[:constants]), list(args[constants:]))
+
+
+def _shapes(*avals: Any, **params: Any) -> list[Any]:
+    structs = [jax.ShapeDtypeStruct(aval.shape, aval.dtype, weak_type=aval.weak_type) for aval in avals]
+    results = jax.eval_shape(lambda *args: _evaluate(*args, **params), *structs)
+    return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]  # pyright: ignore
+
+
+def _transpose(cotangents: list[Any], *args: Any, apply: LinearMap, transpose: LinearMap, constants: int) -> list[Any]:
+    results = transpose(list(args[:constants]), [ad.instantiate_zeros(cotangent) for cotangent in cotangents])
+    wanted = [ad.is_undefined_primal(arg) for arg in args[constants:]]
+    return [None] * constants + [result if want else None for result, want in zip(results, wanted, strict=True)]
+
+
+def _batch(
+    args: list[Any], axes: list[int | None], *, apply: LinearMap, transpose: LinearMap, constants: int
+) -> tuple[list[Any], list[int]]:
+    size = next(arg.shape[axis] for arg, axis in zip(args, axes, strict=True) if axis is not None)
+    linear = [batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args, axes, strict=True)][constants:]
+    in_axes = (list(axes[:constants]), 0)
+    results = _linear.bind(
+        *args[:constants],
+        *linear,
+        apply=jax.vmap(apply, in_axes),
+        transpose=jax.vmap(transpose, in_axes),
+        constants=constants,
+    )
+    return results, [0] * len(results)
+
+
+_linear.def_impl(_evaluate)
+_linear.def_abstract_eval(_shapes)
+mlir.register_lowering(_linear, mlir.lower_fun(_evaluate, multiple_results=True))
+ad.primitive_transposes[_linear] = _transpose
+batching.primitive_batchers[_linear] = _batch
+
+
+def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) -> Callable[[In], Out]:
+    """One function from two equal ones, of which one supports `jvp` and the other `vjp`. All leaves are floats."""
+    function = jax.custom_jvp(forward)
+
+    @function.defjvp
+    def _(primals: tuple[In], tangents: tuple[In]) -> tuple[Out, Out]:
+        primals = _first_order_only(primals)
+        result, pullback = jax.vjp(reverse, *primals)
+        constants, constants_tree = jax.tree.flatten((primals, pullback))
+        inputs, in_tree = jax.tree.flatten(tangents)
+        out_tree = jax.tree.structure(result)
+
+        def apply(constants: list[Any], inputs: list[Any]) -> list[Any]:
+            primals, _ = jax.tree.unflatten(constants_tree, constants)
+            return jax.tree.leaves(jax.jvp(forward, primals, jax.tree.unflatten(in_tree, inputs))[1])
+
+        def transpose(constants: list[Any], outputs: list[Any]) -> list[Any]:
+            _, pullback = jax.tree.unflatten(constants_tree, constants)
+            return jax.tree.leaves(pullback(jax.tree.unflatten(out_tree, outputs)))
+
+        outputs = _linear.bind(*constants, *inputs, apply=apply, transpose=transpose, constants=len(constants))
+        return result, jax.tree.unflatten(out_tree, outputs)
+
+    return function
+
+
+def refuse_derivative(tree: In, reason: str) -> In:
+    """Return `tree`, but raise `InputError` with `reason` if anything is differentiated through it."""
+    identity = jax.custom_jvp(lambda tree: tree)
+
+    @identity.defjvp
+    def _(primals: Any, tangents: Any) -> NoReturn:
+        raise InputError(reason)
+
+    return identity(tree)
+
+
+def _first_order_only(tree: In) -> In:
+    return refuse_derivative(tree, "Second derivatives of a solve are not supported: they do not match the continuum.")

@@ -1,0 +1,118 @@
+"""What every solver takes and gives."""
+
+import abc
+import enum
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from hughes_jax import limits
+from hughes_jax.errors import InputError
+from hughes_jax.model.checked import Scalar
+from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.snapshots import Snapshots
+
+STEPS_PER_CELL = 5_000
+"""The default allowance of time steps. An evacuation through open exits needs about 3, through a narrow door 100."""
+
+
+class Status(enum.IntEnum):
+    """How a solve ended. Every figure of a solve that did not finish is NaN."""
+
+    FINISHED = 0
+    OUT_OF_STEPS = 1
+    INVALID_SCENARIO = 2
+    NOT_FINITE = 3
+    TOO_MANY_TURNS = 4
+    FLOW_HAS_SEVERAL_PEAKS = 5
+
+    @property
+    def advice(self) -> str:
+        """What happened, and what to do about it."""
+        return {
+            Status.FINISHED: "The corridor emptied.",
+            Status.OUT_OF_STEPS: "People were still inside at the step limit. Check the door widths and the speed "
+            "law, or raise max_steps.",
+            Status.INVALID_SCENARIO: "A value of the scenario is out of range. Call scenario.validate() outside jit.",
+            Status.NOT_FINITE: "A law returned a value that is not finite. Check the speed law and the cost law.",
+            Status.TOO_MANY_TURNS: "The particles turned more often than can be recorded. Use the smooth method.",
+            Status.FLOW_HAS_SEVERAL_PEAKS: "Godunov's method needs a flow with one peak. Use a particle method.",
+        }[self]
+
+
+class Outflow(eqx.Module):
+    """Who left when. `counts[side, k]` people had left by that side at `times[side, k]`; 0 is left, 1 is right."""
+
+    times: Float[Array, "2 knots"]
+    counts: Float[Array, "2 knots"]
+    evacuation_time: Scalar
+    mean_egress_time: Scalar
+
+
+class Turns(eqx.Module):
+    """The exact mode's changes of direction. The first `count` entries are real, the rest padding."""
+
+    count: Int[Array, ""]
+    particle: Int[Array, " slots"]
+    time: Float[Array, " slots"]
+    new_direction: Int[Array, " slots"]
+    """-1 is left, +1 is right."""
+
+    def as_list(self) -> list[tuple[int, float, str]]:
+        """For each turn: the particle, the time in seconds, and "left" or "right"."""
+        rows = zip(self.particle.tolist(), self.time.tolist(), self.new_direction.tolist(), strict=True)
+        return [(particle, time, "right" if way > 0 else "left") for particle, time, way in rows][: int(self.count)]
+
+
+class Run(eqx.Module):
+    """A solver's raw result."""
+
+    status: Int[Array, ""]
+    outflow: Outflow
+    snapshots: Snapshots | None
+    turns: Turns | None = None
+
+
+class Method(eqx.Module):
+    """A way to solve the model."""
+
+    max_steps: eqx.AbstractVar[int | None]
+
+    @property
+    @abc.abstractmethod
+    def resolution(self) -> int:
+        """The number of cells."""
+
+    @abc.abstractmethod
+    def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
+        """Run until the corridor is empty, taking snapshots at the increasing `times`. Users call `simulate`."""
+
+    @property
+    def step_limit(self) -> int:
+        """The most time steps that a solve may take."""
+        return self.max_steps or min(STEPS_PER_CELL * self.resolution, limits.STEPS)
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.resolution, int) or self.resolution < limits.MIN_PARTICLES:
+            raise InputError(
+                f"The number of particles or cells must be a whole number of at least {limits.MIN_PARTICLES}, "
+                f"not {self.resolution!r}."
+            )
+        limits.require_within(self.resolution, limits.PARTICLES, "particles or cells", "Use fewer.")
+        if self.max_steps is not None:
+            if not isinstance(self.max_steps, int) or self.max_steps < 1:
+                raise InputError(f"max_steps must be a whole number above 0, not {self.max_steps!r}.")
+            limits.require_within(self.max_steps, limits.STEPS, "steps", "Lower max_steps.")
+
+
+def stops(scenario: Scenario, times: Float[Array, " times"] | None) -> Float[Array, " stops"]:
+    """The times at which a solver pauses: each snapshot, then one that is never reached."""
+    dtype = scenario.corridor.extent.dtype
+    never = jnp.full(1, jnp.finfo(dtype).max ** 0.5, dtype)
+    return never if times is None else jnp.concatenate([times, never])
+
+
+def status_of(empty: Bool[Array, ""], finite: Bool[Array, ""]) -> Int[Array, ""]:
+    """The status of a solve whose loop has ended."""
+    return jnp.where(finite, jnp.where(empty, Status.FINISHED.value, Status.OUT_OF_STEPS.value), Status.NOT_FINITE.value)
