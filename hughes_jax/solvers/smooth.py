@@ -88,7 +88,7 @@ class _Stride(diffrax.AbstractSolver):
 
         def repeat(step: Callable[[_State], _State], state: _State) -> _State:
             # Recomputing a step in the reverse pass is cheaper than storing all that it computes.
-            return jax.lax.scan(_remat(lambda state, _: (step(state), None)), state, length=self.steps)[0]
+            return jax.lax.scan(jax.checkpoint(lambda state, _: (step(state), None), prevent_cse=False), state, length=self.steps)[0]
 
         if assignment is None or state.split is None:
             return repeat(lambda state: walk(state)[0], state)
@@ -111,8 +111,6 @@ class _Stride(diffrax.AbstractSolver):
         approach = jnp.maximum(jnp.max(after.split.overshoot[0]) - jnp.max(state.split.overshoot[0]), 0)
         return eqx.tree_at(lambda s: s.approach, after, jax.lax.stop_gradient(approach))
 
-import os
-_remat = (lambda f: jax.checkpoint(f, prevent_cse=False)) if os.environ.get("REMAT", "1") == "1" else (lambda f: f)
 
 def _vector_field(t: Any, state: _State, course: _Course) -> _State:
     rates = jax.tree.map(jnp.zeros_like, state)
@@ -123,12 +121,14 @@ class Smooth(Method):
     """The differentiable solver, with `particles` cells of equal mass.
 
     `smoothing` scales how widely the choice of exit is blended, over particles and over time. Less of it is closer to
-    the exact mode; more of it gives steadier gradients where people turn round.
+    the exact mode; more of it gives steadier gradients where people turn round. `forward_only` gives up `grad`, which
+    makes `jvp` and `jacfwd` quicker to compile and to run.
     """
 
     particles: int = eqx.field(static=True, default=200)
     smoothing: float = eqx.field(static=True, default=1.0)
     max_steps: int | None = eqx.field(static=True, default=None)
+    forward_only: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
         if not 0 < self.smoothing < float("inf"):
@@ -150,10 +150,10 @@ class Smooth(Method):
 
         legs = stops(scenario, times)
         checkpoints = max(8, min(max(self.particles // 3, 64), 512) // legs.size)
-        states = in_both_modes(
-            functools.partial(self._march, diffrax.ForwardMode()),
-            functools.partial(self._march, diffrax.RecursiveCheckpointAdjoint(checkpoints)),
-        )((start, streams, assignment, legs))
+        march = functools.partial(self._march, diffrax.ForwardMode())
+        if not self.forward_only:
+            march = in_both_modes(march, functools.partial(self._march, diffrax.RecursiveCheckpointAdjoint(checkpoints)))
+        states = march((start, streams, assignment, legs))
 
         weights = jnp.ones_like(states.distances) if assignment is None else jax.vmap(assignment.weights)(states.split)
         end = jax.tree.map(lambda leaf: leaf[-1], states)
@@ -168,7 +168,7 @@ class Smooth(Method):
     def _march(self, adjoint: diffrax.AbstractAdjoint, inputs: tuple[_State, Streams, Assignment | None, Array]) -> Any:
         """The state at the end of each leg."""
         start, streams, assignment, legs = inputs
-        solver = _Stride(int(os.environ.get("KS", 16)) if self.particles <= 1600 else 32)
+        solver = _Stride(16 if self.particles <= 1600 else 32)
 
         def leg(state: _State, until: Scalar) -> tuple[_State, _State]:
             solution = diffrax.diffeqsolve(
