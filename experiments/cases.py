@@ -59,6 +59,8 @@ def load_cases(group: str = "standard") -> dict[str, Case]:
     """The nine "standard" cases, or the "random" ones."""
     entries = json.loads((FOLDER / f"{group}.json").read_text())
     return {
-        name: Case(name, case["scenario"], case["turning"], case["values"], case.get("turning_point"), case["derivatives"])
+        name: Case(
+            name, case["scenario"], case["turning"], case["values"], case.get("turning_point"), case["derivatives"]
+        )
         for name, case in entries.items()
     }

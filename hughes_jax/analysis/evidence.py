@@ -49,7 +49,12 @@ class Term(eqx.Module):
     def of(cls, where: np.ndarray, observed: np.ndarray, importance: np.ndarray, weight: float, scale: float) -> "Term":
         importance = np.where(np.isfinite(observed), importance, 0.0)
         root_weight = np.sqrt(weight * importance / (importance.sum() or 1))
-        return cls(np.asarray(where, float), np.nan_to_num(observed).astype(float), root_weight, np.asarray(float(scale) or 1.0))
+        return cls(
+            np.asarray(where, float),
+            np.nan_to_num(observed).astype(float),
+            root_weight,
+            np.asarray(float(scale) or 1.0),
+        )
 
 
 class Evidence(eqx.Module):
@@ -78,7 +83,9 @@ def _egress_terms(observation: Observation, scenario: Scenario, people: float, w
         terms["egress"] = Term.of(shares[rows], egress.times[rows], new, seen * weights.egress, scale)
     if seen < 1 - 1e-9:
         unseen = seen + (1 - seen) * (np.arange(8) + 0.5) / 8
-        terms["censored"] = Term.of(unseen, np.full(8, observation.duration), np.ones(8), (1 - seen) * weights.egress, scale)
+        terms["censored"] = Term.of(
+            unseen, np.full(8, observation.duration), np.ones(8), (1 - seen) * weights.egress, scale
+        )
     if len(scenario.corridor.exits) == 2 and egress.exits is not None and shares.size and observation.counts is None:
         times, counts = observation.exit_curve(scenario.corridor)
         rows, new = _thinned(shares.size)
@@ -91,14 +98,18 @@ def _egress_terms(observation: Observation, scenario: Scenario, people: float, w
 
 def evidence_of(observation: Observation, scenario: Scenario, weights: Weights, lines: int) -> Evidence:
     """The terms of one run. `lines` is the most counting lines that any run has."""
-    people, exits = float(scenario.people), scenario.corridor.exits
+    people, exits = scenario.head_count(), scenario.corridor.exits
     terms = {} if observation.egress is None else _egress_terms(observation, scenario, people, weights)
     if (counts := observation.counts) is not None:
         # Rows long after the last person left would crowd out those that say something.
         total = counts.by_side.sum(axis=0)
-        rows, new = _thinned(int(np.sum(counts.times <= 1.25 * counts.times[np.argmax(total >= total[-1])])) if total[-1] else total.size)
+        rows, new = _thinned(
+            int(np.sum(counts.times <= 1.25 * counts.times[np.argmax(total >= total[-1])])) if total[-1] else total.size
+        )
         used = np.stack([new * (side in exits) for side in (0, 1)])
-        terms["counts"] = Term.of(counts.times[rows], counts.by_side[:, rows], used, len(exits) * weights.counts, people)
+        terms["counts"] = Term.of(
+            counts.times[rows], counts.by_side[:, rows], used, len(exits) * weights.counts, people
+        )
 
     field = observation.field
     times = (np.arange(SNAPSHOTS) + 0.5) / SNAPSHOTS * observation.duration if field is None else field.times
@@ -121,7 +132,9 @@ def evidence_of(observation: Observation, scenario: Scenario, weights: Weights, 
 
 def _in_bins(solution: Solution, edges: Array) -> tuple[Array, Array]:
     assert solution.snapshots is not None
-    snapshots = solution.snapshots
+    snapshots, corridor = solution.snapshots, solution.scenario.corridor
+    hair = 1e-5 * corridor.length  # those who wait to enter stand exactly on an end
+    edges = jnp.clip(edges, corridor.extent[0] + hair, corridor.extent[1] - hair)
     return jnp.diff(snapshots.people_left_of(edges))[1:], jnp.diff(snapshots.speed_sum_left_of(edges))[1:]
 
 

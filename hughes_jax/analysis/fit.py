@@ -39,7 +39,7 @@ def _scenario_of(base: Scenario, observation: Observation) -> Scenario:
     try:
         corridor, crowd = observation.corridor or base.corridor, observation.crowd or base.crowd
         scenario = Scenario(corridor, crowd, base.speed, base.cost, base.doors, arrivals)
-        observation.check(corridor, float(scenario.people))
+        observation.check(corridor, scenario.head_count())
     except InputError as error:
         raise InputError(f"run {observation.name!r}: {error}") from error
     return scenario
@@ -47,7 +47,9 @@ def _scenario_of(base: Scenario, observation: Observation) -> Scenario:
 
 def _figures(values: np.ndarray, scenario: Scenario) -> dict[str, float]:
     named = dict(zip(FIGURES, values.tolist(), strict=True))
-    return {name: value for name, value in named.items() if name != "mean_transit_time" or scenario.arrivals is not None}
+    return {
+        name: value for name, value in named.items() if name != "mean_transit_time" or scenario.arrivals is not None
+    }
 
 
 def _run_result(
@@ -60,9 +62,11 @@ def _run_result(
     return RunResult(
         observation,
         scenario,
-        observed=observation.summary(scenario.corridor, float(scenario.people), scenario.arrivals),
+        observed=observation.summary(scenario.corridor, scenario.head_count(), scenario.arrivals),
         predicted=predicted,
-        intervals={n: (max(v - margins[n], 0), v + margins[n]) for n, v in predicted.items() if np.isfinite(margins[n])},
+        intervals={
+            n: (max(v - margins[n], 0), v + margins[n]) for n, v in predicted.items() if np.isfinite(margins[n])
+        },
         held_out=None,
         times=times,
         people_out=curves.value,
@@ -119,13 +123,19 @@ def fit(
     limits.require_within(len(evidence), limits.RUNS, "runs", "Split the study.")
     base = scenario.as_arrays()
     tables = [item for item in evidence if isinstance(item, SpeedDensity)]
-    named = [dataclasses.replace(o, name=o.name or f"run {k}") for k, o in enumerate(evidence, 1) if isinstance(o, Observation)]
+    named = [
+        dataclasses.replace(o, name=o.name or f"run {k}")
+        for k, o in enumerate(evidence, 1)
+        if isinstance(o, Observation)
+    ]
     runs = [(_scenario_of(base, observation), observation) for observation in named]
     units = np.array([observation.role == "fit" for observation in named] + [True] * len(tables), bool)
     if not units.any():
         raise InputError('There is nothing to fit. Give at least one run the role "fit".')
     corridors = [run.corridor for run, observation in runs if observation.role == "fit"]
-    space = Space.of([base, *(run for run, _ in runs)], default_free(base, corridors) if free is None else free, bounds or {})
+    space = Space.of(
+        [base, *(run for run, _ in runs)], default_free(base, corridors) if free is None else free, bounds or {}
+    )
     # The choice of exit needs a finer crowd than walking does.
     method = method or Smooth(800 if any(len(run.corridor.exits) == 2 for run, _ in runs) else 200)
     objective = Objective(base, runs, tables, space, method, weights or Weights(), loss == "robust")
@@ -146,12 +156,20 @@ def fit(
 
             return minimiser.minimise(lambda point: objective(point, units).stacked(units), start, on_step)
 
-        first = objective.start if resume_from is None else space.point_of(law_values(with_parameters(base, resume_from)))
+        first = (
+            objective.start if resume_from is None else space.point_of(law_values(with_parameters(base, resume_from)))
+        )
         minima = [descend(first, units, keep=True)]
         moves = np.any(objective(minima[0].point, units).stacked(units).slope != 0, axis=0)
         for scatter in np.random.default_rng(0).normal(0, START_SCATTER, (starts - 1, first.size)):
             try:
-                minima.append(descend(objective.start + scatter * moves * np.minimum((space.upper - space.lower) / 4, 1), units, keep=True))
+                minima.append(
+                    descend(
+                        objective.start + scatter * moves * np.minimum((space.upper - space.lower) / 4, 1),
+                        units,
+                        keep=True,
+                    )
+                )
             except SolveError:
                 continue  # a scattered start may break a rule that ties two parameters together
         best = min(minima, key=lambda minimum: minimum.loss)
@@ -166,7 +184,9 @@ def fit(
             if leave_one_out and units[index] and units.sum() > 1:
                 alone = np.arange(units.size) == index
                 point = descend(best.point, units & ~alone, keep=False).point
-                result = dataclasses.replace(result, held_out=_figures(objective(point, alone).figures[index].value, run))
+                result = dataclasses.replace(
+                    result, held_out=_figures(objective(point, alone).figures[index].value, run)
+                )
             results.append(result)
 
     fitted, used = with_parameters(base, values), [result for result in results if result.role == "fit"]

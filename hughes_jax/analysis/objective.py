@@ -55,7 +55,11 @@ def _with_doors_everywhere(scenario: Scenario) -> Scenario:
     """An open end is a door too wide to matter, so runs with and without doors can share a batch."""
     wide = Door(1e6 * np.asarray(scenario.corridor.width))
     ends = tuple(wide if isinstance(end, Open) else end for end in scenario.corridor.ends)
-    return eqx.tree_at(lambda s: s.corridor, scenario, type(scenario.corridor)(scenario.corridor.extent, scenario.corridor.width, *ends))
+    return eqx.tree_at(
+        lambda s: s.corridor,
+        scenario,
+        type(scenario.corridor)(scenario.corridor.extent, scenario.corridor.width, *ends),
+    )
 
 
 def _stacked(trees: Sequence[Any], dtype: Any) -> Any:
@@ -64,7 +68,10 @@ def _stacked(trees: Sequence[Any], dtype: Any) -> Any:
     def stack(path: Any, *leaves: Any) -> Array:
         arrays = [np.asarray(leaf) for leaf in leaves]
         if arrays[0].ndim == 1:
-            size, mode = max(map(len, arrays)), "constant" if jax.tree_util.keystr(path).endswith(".crowd.density") else "edge"
+            size, mode = (
+                max(map(len, arrays)),
+                "constant" if jax.tree_util.keystr(path).endswith(".crowd.density") else "edge",
+            )
             arrays = [np.pad(array, (0, size - array.size), mode) for array in arrays]
         return jnp.asarray(np.stack(arrays), dtype)
 
@@ -75,7 +82,9 @@ def _with_same_terms(evidence: list[Evidence]) -> list[Evidence]:
     """Give every run the terms of all, with no weight on those that it lacks."""
     spare = {kind: term for run in evidence for kind, term in run.terms.items()}
     idle = {kind: Term(t.where, t.observed, 0 * t.root_weight, t.scale) for kind, t in spare.items()}
-    return [Evidence(idle | run.terms, run.snapshot_times if NEEDS_SNAPSHOTS & set(spare) else None) for run in evidence]
+    return [
+        Evidence(idle | run.terms, run.snapshot_times if NEEDS_SNAPSHOTS & set(spare) else None) for run in evidence
+    ]
 
 
 class Objective:
@@ -114,7 +123,14 @@ class Objective:
                 raise InputError(f"All the evidence of run {observation.name!r} has a weight of 0. Raise one.")
         self._batches = [
             _stacked(
-                list(zip([scenarios[i] for i in members], _with_same_terms([evidence[i] for i in members]), [self.curve_times[i] for i in members], strict=True)),
+                list(
+                    zip(
+                        [scenarios[i] for i in members],
+                        _with_same_terms([evidence[i] for i in members]),
+                        [self.curve_times[i] for i in members],
+                        strict=True,
+                    )
+                ),
                 base.corridor.extent.dtype,
             )
             for members in self._members
@@ -129,7 +145,10 @@ class Objective:
             _evaluate(point_, self._batches, wanted, self._base, self._tables, layout, self._method, self._robust)
         )
         per_run = {
-            index: [Linearised(np.asarray(value[k], float), np.asarray(slope[k], float)) for slope, value in zip(*batch, strict=True)]
+            index: [
+                Linearised(np.asarray(value[k], float), np.asarray(slope[k], float))
+                for slope, value in zip(*batch, strict=True)
+            ]
             for members, batch in zip(self._members, batches, strict=True)
             for k, index in enumerate(members)
         }

@@ -169,8 +169,14 @@ class Observation:
             )
         totals = self.exit_curve(corridor)[1][:, -1]
         for side, total in enumerate(totals):
-            if total > 0 and side not in corridor.exits and (self.counts or self.egress and self.egress.exits is not None):
-                raise InputError(f"People leave by the {SIDES[side]} end, which is no exit. Check corridor.left and right.")
+            if (
+                total > 0
+                and side not in corridor.exits
+                and (self.counts or self.egress and self.egress.exits is not None)
+            ):
+                raise InputError(
+                    f"People leave by the {SIDES[side]} end, which is no exit. Check corridor.left and right."
+                )
         if totals.sum() > people + miscount(people):
             raise InputError(
                 f"{totals.sum():g} people leave, which exceeds the crowd of {people:.4g}. Check the crowd's density, "

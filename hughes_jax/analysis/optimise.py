@@ -47,7 +47,9 @@ class Minimiser:
     costs no solve; the step is then checked against the true loss and halved until that falls.
     """
 
-    def __init__(self, optimizer: optax.GradientTransformation, space: Space, max_iterations: int, tolerance: float) -> None:
+    def __init__(
+        self, optimizer: optax.GradientTransformation, space: Space, max_iterations: int, tolerance: float
+    ) -> None:
         self._optimizer = optax.with_extra_args_support(optimizer)
         self._space, self._max_iterations, self._tolerance = space, max_iterations, tolerance
         self._searches = False

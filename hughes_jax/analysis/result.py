@@ -111,7 +111,9 @@ class Fit:
         return f"Fit({values}; loss={self.loss:.3g}, {len(self.runs)} runs, {len(self.warnings)} warnings)"
 
 
-def _structural_doubt(name: str, scenario: Scenario, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]) -> str | None:
+def _structural_doubt(
+    name: str, scenario: Scenario, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]
+) -> str | None:
     """What the set-up of the runs rules out, whatever the numbers say."""
     corridors = [run.scenario.corridor for run in runs]
     if name.startswith("cost.") and all(len(corridor.exits) == 1 for corridor in corridors):
@@ -131,7 +133,12 @@ def _structural_doubt(name: str, scenario: Scenario, runs: Sequence[RunResult], 
 
 
 def estimates_of(
-    space: Space, point: Vector, uncertainty: Uncertainty, scenario: Scenario, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]
+    space: Space,
+    point: Vector,
+    uncertainty: Uncertainty,
+    scenario: Scenario,
+    runs: Sequence[RunResult],
+    tables: Sequence[SpeedDensity],
 ) -> dict[str, Estimate]:
     """Each free parameter with its interval and any doubt. The weights of learned laws have no meaning to report."""
     margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
@@ -154,11 +161,15 @@ def estimates_of(
             doubt = _structural_doubt(name, scenario, runs, tables)
             if doubt and cause == causes[1][1]:
                 doubt += ", and it ended on a bound"
-            estimates[name] = Estimate(float(value[k]), (float(low[k]), float(high[k])) if quotable else None, doubt or cause)
+            estimates[name] = Estimate(
+                float(value[k]), (float(low[k]), float(high[k])) if quotable else None, doubt or cause
+            )
     return estimates
 
 
-def cautions(estimates: dict[str, Estimate], space: Space, scenario: Scenario, runs: Sequence[RunResult], units: int) -> list[str]:
+def cautions(
+    estimates: dict[str, Estimate], space: Space, scenario: Scenario, runs: Sequence[RunResult], units: int
+) -> list[str]:
     """Warnings about the fitted `runs`, in plain words."""
     notes = [f"{name} is not determined: {estimate.doubt}." for name, estimate in estimates.items() if estimate.doubt]
     for name in space.shapes:

@@ -74,7 +74,9 @@ class Space:
     @property
     def names(self) -> list[str]:
         """A name for each entry of a point."""
-        return [f"{name}[{k}]" if shape else name for name, shape in self.shapes.items() for k in range(int(np.prod(shape)))]
+        return [
+            f"{name}[{k}]" if shape else name for name, shape in self.shapes.items() for k in range(int(np.prod(shape)))
+        ]
 
     @property
     def is_shape(self) -> Bool[np.ndarray, " free"]:

@@ -26,7 +26,9 @@ def tidy_tracks(trajectories: Any, frame_rate: float | None = None) -> pd.DataFr
     """A table of id, time, x and y, ordered by person and time, from a pandas table or PedPy's `TrajectoryData`."""
     table = getattr(trajectories, "data", trajectories)
     if not isinstance(table, pd.DataFrame):
-        raise InputError("Trajectories are a pandas table or a PedPy TrajectoryData. For a file, use read_trajectories.")
+        raise InputError(
+            "Trajectories are a pandas table or a PedPy TrajectoryData. For a file, use read_trajectories."
+        )
     own_rate = None if table is trajectories else trajectories.frame_rate
     if own_rate is not None and frame_rate is not None and not np.isclose(own_rate, frame_rate, rtol=1e-3):
         raise InputError(f"frame_rate = {frame_rate:g} contradicts the data's own {own_rate:g} frames a second.")
@@ -40,7 +42,11 @@ def tidy_tracks(trajectories: Any, frame_rate: float | None = None) -> pd.DataFr
         raise InputError(f"The trajectories lack the column {missing[0]!r}. They need id, time or frame, x and y.")
     tracks = pd.DataFrame({name: pd.to_numeric(table[name], errors="coerce") for name in ("time", "x", "y")})
     tracks.insert(0, "id", table["id"])
-    if tracks.empty or tracks["id"].isna().to_numpy().any() or not np.isfinite(tracks[["time", "x", "y"]].to_numpy(float)).all():
+    if (
+        tracks.empty
+        or tracks["id"].isna().to_numpy().any()
+        or not np.isfinite(tracks[["time", "x", "y"]].to_numpy(float)).all()
+    ):
         raise InputError("The trajectories are empty, or hold a value that is missing or no number. Remove such rows.")
     tracks = tracks.drop_duplicates().sort_values(["id", "time"], ignore_index=True)
     if (twice := tracks[tracks.duplicated(["id", "time"])].to_numpy()).size:
@@ -112,7 +118,9 @@ def _passages(tracks: _Tracks, corridor: Corridor) -> _Passages:
     entered = tracks.crossing(entry_row, ends[entered_by])
 
     beyond = [place <= ends[0], place >= ends[1]]
-    exit_row = tracks.first_row((rows >= entry_row[tracks.person]) & np.any([beyond[s] for s in corridor.exits], axis=0))
+    exit_row = tracks.first_row(
+        (rows >= entry_row[tracks.person]) & np.any([beyond[s] for s in corridor.exits], axis=0)
+    )
     # Whoever ends up beyond an end that is no exit has also gone, which shows a wrong direction.
     exit_row = np.where((exit_row > tracks.last) & (beyond[0] | beyond[1])[tracks.last], tracks.last, exit_row)
     gone_by = np.where(exit_row <= tracks.last, beyond[1][np.minimum(exit_row, tracks.last)], -1)
@@ -130,7 +138,9 @@ def _passages(tracks: _Tracks, corridor: Corridor) -> _Passages:
     return _Passages(entered, entered_by, gone, gone_by)
 
 
-def _check_scale_and_axis(table: pd.DataFrame, axis: str, tracks: _Tracks, passages: _Passages, corridor: Corridor) -> None:
+def _check_scale_and_axis(
+    table: pd.DataFrame, axis: str, tracks: _Tracks, passages: _Passages, corridor: Corridor
+) -> None:
     other = "y" if axis == "x" else "x"
     across = _Tracks.along(table, other)
     duration = tracks.time[tracks.last] - tracks.time[tracks.first]
@@ -142,8 +152,12 @@ def _check_scale_and_axis(table: pd.DataFrame, axis: str, tracks: _Tracks, passa
         )
     present = np.isfinite(passages.entered)
     few_leave = np.sum(present & (passages.gone_by >= 0)) < 0.5 * max(present.sum(), 1)
-    if np.median(across.travel) > 3 * np.median(tracks.travel) and (few_leave or np.median(tracks.travel) < 0.5 * corridor.length):
-        raise InputError(f'People walk along {other}, not {axis}: this looks like the wrong axis. Set axis = "{other}".')
+    if np.median(across.travel) > 3 * np.median(tracks.travel) and (
+        few_leave or np.median(tracks.travel) < 0.5 * corridor.length
+    ):
+        raise InputError(
+            f'People walk along {other}, not {axis}: this looks like the wrong axis. Set axis = "{other}".'
+        )
     if not present.any() or (few_leave and speed < 0.02):
         left, right = np.asarray(corridor.extent)
         raise InputError(
@@ -169,7 +183,10 @@ def _between(
     people, speeds = [], []
     for time in times:
         inside = counted & (passages.entered <= time) & (passages.gone > time)
-        early, late = np.maximum(time - 0.5, tracks.time[tracks.first]), np.minimum(time + 0.5, tracks.time[tracks.last])
+        early, late = (
+            np.maximum(time - 0.5, tracks.time[tracks.first]),
+            np.minimum(time + 0.5, tracks.time[tracks.last]),
+        )
         walked = np.abs(tracks.place_at(time + 0.5) - tracks.place_at(time - 0.5))
         place = np.clip(tracks.place_at(time)[inside], left, right)
         low, high = np.maximum(place - spread / 2, left)[:, None], np.minimum(place + spread / 2, right)[:, None]
@@ -181,7 +198,9 @@ def _between(
     return edges, people / (float(corridor.width) * (edges[1] - edges[0])), mean_speed
 
 
-def _line(tracks: _Tracks, counted: Bool[np.ndarray, " people"], position: float, start: float, end: float) -> LineCounts:
+def _line(
+    tracks: _Tracks, counted: Bool[np.ndarray, " people"], position: float, start: float, end: float
+) -> LineCounts:
     """Each person counts once, when they first reach the line from the side on which they were at the start."""
     way = np.sign(position - tracks.place_at(start))
     reached = (tracks.time >= start) & (way[tracks.person] * (tracks.place - position) >= 0)
@@ -220,7 +239,9 @@ def observe(
     passages = _passages(tracks, corridor)
     _check_scale_and_axis(table, axis, tracks, passages, corridor)
 
-    strays = (passages.gone_by >= 0) & (~np.isin(passages.gone_by, corridor.exits) | (passages.gone_by == passages.entered_by))
+    strays = (passages.gone_by >= 0) & (
+        ~np.isin(passages.gone_by, corridor.exits) | (passages.gone_by == passages.entered_by)
+    )
     strays &= np.isfinite(passages.entered)
     real = np.isfinite(passages.entered) & ~strays
     if not real.any():
@@ -230,7 +251,9 @@ def observe(
         raise InputError(f'start is "first-entry", "last-entry" or a time in seconds, not {start!r}.')
     zero = float(entries[start or "first-entry"] if start is None or isinstance(start, str) else start)
     end = np.inf if end is None else end
-    counted = real & ((passages.gone > zero) | (passages.gone_by < 0) & (passages.gone == zero)) & (passages.entered <= end)
+    counted = (
+        real & ((passages.gone > zero) | (passages.gone_by < 0) & (passages.gone == zero)) & (passages.entered <= end)
+    )
     if not counted.any() or end <= zero:
         raise InputError(
             f"Nobody is in the corridor after the start at {zero:g} s. The recording runs from {tracks.time.min():g} "
@@ -250,7 +273,9 @@ def observe(
     notes = {
         "walk back out the way they came, or by an end that is no exit, and are left out": strays.sum(),
         "are first seen inside the corridor after the start, and are "
-        + ("taken to enter then" if entrances else "placed there from the start"): np.sum(late & (passages.entered_by < 0)),
+        + ("taken to enter then" if entrances else "placed there from the start"): np.sum(
+            late & (passages.entered_by < 0)
+        ),
         "are still inside when their track ends, and are censored": last_seen.size,
     }
     for note, people in notes.items():

@@ -23,11 +23,16 @@ def _window(table: TextTable, start: float, end: float | None) -> tuple[np.ndarr
     return times - start, times <= (np.inf if end is None else end)
 
 
-def read_counts(path: str | Path, *, start: float = 0.0, end: float | None = None) -> tuple[Counts, tuple[LineCounts, ...]]:
+def read_counts(
+    path: str | Path, *, start: float = 0.0, end: float | None = None
+) -> tuple[Counts, tuple[LineCounts, ...]]:
     """Columns time, left and right: people out so far. A column such as `x=12.5` counts at a line inside."""
     with located(path):
         table = parse_table(
-            read_text(Path(path)), _TIME, lambda names: "time" in names and bool(names & set(SIDES)), "time, left, right"
+            read_text(Path(path)),
+            _TIME,
+            lambda names: "time" in names and bool(names & set(SIDES)),
+            "time, left, right",
         )
         times, kept = _window(table, start, end)
         counts = Counts(times[kept], **{side: table.numbers(side)[kept] for side in SIDES if side in table.cells})
@@ -59,5 +64,9 @@ def read_speed_density(path: str | Path, *, lane_width: float | None = None, nam
     """Columns density and speed. For single-file walking, in people per metre, give the lane's width in metres."""
     aliases = {"rho": "density", "ρ": "density", "velocity": "speed", "v": "speed"}
     with located(path):
-        table = parse_table(read_text(Path(path)), aliases, lambda names: {"density", "speed"} <= names, "density, speed")
-        return SpeedDensity(table.numbers("density") / (lane_width or 1), table.numbers("speed"), name or Path(path).stem)
+        table = parse_table(
+            read_text(Path(path)), aliases, lambda names: {"density", "speed"} <= names, "density, speed"
+        )
+        return SpeedDensity(
+            table.numbers("density") / (lane_width or 1), table.numbers("speed"), name or Path(path).stem
+        )

@@ -55,7 +55,9 @@ def build_crowd(table: schema.CrowdTable | None, corridor: Corridor) -> Crowd:
     """The crowd that a `[crowd]` table describes; nobody if there is none."""
     if table is None:
         return Crowd.empty(corridor)
-    return Crowd(**table.given()) if table.positions is None else Crowd.from_positions(corridor=corridor, **table.given())
+    return (
+        Crowd(**table.given()) if table.positions is None else Crowd.from_positions(corridor=corridor, **table.given())
+    )
 
 
 def build_arrivals(table: schema.ArrivalsTable | None) -> Arrivals | None:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from hughes_jax import limits
 from hughes_jax.errors import InputError
-from hughes_jax.files.text import located, read_toml
+from hughes_jax.files.text import data_path, located, read_toml, require_file
 
 FIT_FORMAT = 1
 
@@ -278,6 +278,14 @@ class StudyFile(_Setting):
     fit: FitTable = FitTable()
     runs: list[RunTable] = []
     speed_density: list[SpeedDensityTable] = []
+
+    def existing_data(self, path: Path) -> list[Path]:
+        """Every data file of the study at `path`. One that is missing or too large is refused."""
+        names = [name for run in self.runs for name in run.files] + [table.file for table in self.speed_density]
+        for name in names:
+            with located(f"{path}: {data_path(path, name)}"):
+                require_file(data_path(path, name))
+        return [data_path(path, name) for name in names]
 
     def corridor_of(self, run: RunTable) -> CorridorTable:
         """The study's corridor with the run's keys laid over it."""

@@ -14,7 +14,7 @@ from hughes_jax.analysis.trajectories import observe
 from hughes_jax.files import schema
 from hughes_jax.files.measurements import read_counts, read_egress, read_speed_density
 from hughes_jax.files.scenario import build_arrivals, build_crowd, build_laws
-from hughes_jax.files.text import located
+from hughes_jax.files.text import data_path, located
 from hughes_jax.files.trajectories import read_trajectories
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.crowd import Crowd
@@ -38,11 +38,6 @@ class Study:
         return fit(self.scenario, self.observations, **self.options | options)
 
 
-def data_path(study: Path, name: str) -> Path:
-    """Where a data file named in `study` lies. A backslash separates folders too, as on Windows."""
-    return study.parent / Path(name.replace("\\", "/")).expanduser()
-
-
 def _observation(path: Path, file: schema.StudyFile, run: schema.RunTable, name: str) -> Observation:
     corridor = Corridor(**file.corridor_of(run).given())
     if run.trajectories is None:
@@ -53,7 +48,14 @@ def _observation(path: Path, file: schema.StudyFile, run: schema.RunTable, name:
         tracks = read_trajectories(source, unit=run.unit, frame_rate=run.frame_rate)
         with located(source):
             found = observe(
-                tracks, corridor, axis=run.axis, start=run.start, end=run.end, lines=run.lines or (), name=name, role=run.role
+                tracks,
+                corridor,
+                axis=run.axis,
+                start=run.start,
+                end=run.end,
+                lines=run.lines or (),
+                name=name,
+                role=run.role,
             )
         if run.counts or run.egress:  # then the tracks give only the crowd and the arrivals
             found = dataclasses.replace(found, egress=None, field=None, lines=())
@@ -65,12 +67,16 @@ def _observation(path: Path, file: schema.StudyFile, run: schema.RunTable, name:
         found = dataclasses.replace(found, egress=read_egress(data_path(path, run.egress), **window))
     assert found.crowd is not None
     with located(data_path(path, run.files[-1])):
-        found.check(corridor, float(Scenario(corridor, found.crowd, arrivals=found.arrivals).people))
+        found.check(corridor, Scenario(corridor, found.crowd, arrivals=found.arrivals).head_count())
     return found
 
 
 def _options(table: schema.FitTable) -> dict[str, Any]:
-    options = {key: value for key, value in table.given().items() if key in ("free", "bounds", "loss", "starts", "max_iterations")}
+    options = {
+        key: value
+        for key, value in table.given().items()
+        if key in ("free", "bounds", "loss", "starts", "max_iterations")
+    }
     options["weights"] = Weights(**table.weights.given())
     if table.optimizer == "adam":
         options["optimizer"] = optax.adam(table.learning_rate or ADAM_LEARNING_RATE)
@@ -90,7 +96,9 @@ def load_study(path: str | Path) -> Study:
             with located(f"run {name!r}"):
                 observations.append(_observation(path, file, run, name))
         for table in file.speed_density:
-            observations.append(read_speed_density(data_path(path, table.file), lane_width=table.lane_width, name=table.name))
+            observations.append(
+                read_speed_density(data_path(path, table.file), lane_width=table.lane_width, name=table.name)
+            )
         # Every run brings its own corridor, so this one only carries the laws.
         stand_in = Corridor((0.0, 1.0))
         scenario = Scenario(stand_in, Crowd.empty(stand_in), **build_laws(file))

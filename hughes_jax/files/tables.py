@@ -1,5 +1,6 @@
 """Delimited text as people and spreadsheets save it: any separator, titles above the header, decimal commas."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -58,7 +59,19 @@ class TextTable:
 
     def numbers(self, column: str) -> Float[np.ndarray, " rows"]:
         """A column of finite numbers, with a decimal point or a decimal comma."""
+        with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
+            values = self.cells[column].to_numpy(object).astype(float)
+            if np.isfinite(values).all():
+                return values
         return self._parsed(self.text(column))
+
+    def identifiers(self, column: str) -> np.ndarray:
+        """A column of names, in which 7, 007 and 7.0 are the same."""
+        codes, distinct = pd.factorize(self.cells[column])
+        names = np.array([re.sub(r"^0*(\d+)(?:[.,]0*)?$", r"\1", name.strip()) for name in distinct], dtype=object)
+        if "" in names:
+            self.text(column)
+        return names[codes]
 
     def seconds(self, column: str) -> Float[np.ndarray, " rows"]:
         """A column of times: numbers, or clock times such as 01:23.5 and 00:01:23.5."""
@@ -66,8 +79,10 @@ class TextTable:
         if not cells.str.contains(":", regex=False).any():
             if self.units.get(column) not in _SECONDS:
                 raise InputError(f"The column {column!r} is in {self.units[column]}, which is no unit of time.")
-            return self._parsed(cells) * _SECONDS[self.units.get(column)]
-        parts = cells.str.replace(",", ".").str.extract(r"^(?:(\d+):(?=\d+:))?(?:(\d+):(?=[0-5]?\d(?:\.|$)))?(\d+(?:\.\d*)?)$")
+            return self.numbers(column) * _SECONDS[self.units.get(column)]
+        parts = cells.str.replace(",", ".").str.extract(
+            r"^(?:(\d+):(?=\d+:))?(?:(\d+):(?=[0-5]?\d(?:\.|$)))?(\d+(?:\.\d*)?)$"
+        )
         self._refuse(cells, parts[2].isna(), "is not a time. Write seconds, m:ss or h:mm:ss")
         return parts.astype(float).fillna(0).to_numpy() @ np.array([3600.0, 60.0, 1.0])
 
@@ -78,13 +93,12 @@ class TextTable:
             thousands = cells.str.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+")
             points = cells.str.contains(".", regex=False)
             if (thousands == commas).all() and (self.separator == "," or points.any()):
-                self._refuse(cells, commas, "is ambiguous. Write it without a thousands separator, with a decimal point")
+                self._refuse(
+                    cells, commas, "is ambiguous. Write it without a thousands separator, with a decimal point"
+                )
             self._refuse(cells, commas & points, "has a thousands separator. Write it without")
             plain = cells.str.replace(",", ".")
-        try:
-            values = plain.to_numpy(object).astype(float)
-        except ValueError:
-            values = np.asarray(pd.to_numeric(plain.str.replace("\u2212", "-"), errors="coerce"), float)
+        values = np.asarray(pd.to_numeric(plain.str.replace("\u2212", "-"), errors="coerce"), float)
         self._refuse(cells, ~np.isfinite(values), "is not a finite number. Correct it or remove the row")
         return values
 
@@ -112,13 +126,19 @@ def _find_header(
 
 
 def parse_table(
-    text: str, aliases: dict[str, str], is_header: Callable[[set[str]], bool], expected: str, headless: Sequence[str] = ()
+    text: str,
+    aliases: dict[str, str],
+    is_header: Callable[[set[str]], bool],
+    expected: str,
+    headless: Sequence[str] = (),
 ) -> TextTable:
     """Find the header by the names in it, after `aliases`. Without one, the columns are `headless`, if given."""
     lines = text.split("\n", HEADER_WITHIN)
     found = _find_header(lines[:HEADER_WITHIN], aliases, is_header, headless)
     if found is None:
-        raise InputError(f"{'No header was found' if text.strip() else 'The file is empty'}. Expected the columns {expected}.")
+        raise InputError(
+            f"{'No header was found' if text.strip() else 'The file is empty'}. Expected the columns {expected}."
+        )
     first, columns = found
     names = [name for name, _ in columns]
     if twice := [name for name in names if name and names.count(name) > 1]:
@@ -128,7 +148,14 @@ def parse_table(
         raise InputError(f"There are no rows of data below the header on line {first}.")
     # The rows decide the separator, since a header in a comment may not follow them.
     needed = max(min(len([name for name in names if name]), 4), 1)
-    separator = next((s for s in _SEPARATORS if len(_cells(rows[0], s)) >= needed and (s != "," or _commas_separate(rows[0], needed))), _BLANKS)
+    separator = next(
+        (
+            s
+            for s in _SEPARATORS
+            if len(_cells(rows[0], s)) >= needed and (s != "," or _commas_separate(rows[0], needed))
+        ),
+        _BLANKS,
+    )
     if len(names) == 1:
         separator = "\t"
 

@@ -31,6 +31,11 @@ def located(place: str | Path) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
 
 
+def data_path(study: Path, name: str) -> Path:
+    """Where a data file named in `study` lies. A backslash separates folders too, as on Windows."""
+    return study.parent / os.path.expanduser(name.replace("\\", "/"))
+
+
 def require_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
     """Refuse what is missing, a folder, or larger than `limit` bytes."""
     if not path.is_file():

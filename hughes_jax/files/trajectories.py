@@ -76,7 +76,7 @@ def _from_table(text: str, folder: Path, unit: str | None, frame_rate: float | N
     )
     crowdit = "pedid" in table.preamble.lower() and "posx" in table.preamble.lower()
     metres = METRES[_agreed("unit", _unit_in(table) or ("m" if crowdit else None), unit, 'unit = "m" or unit = "cm"')]
-    ids = table.text("id").str.replace(r"^0*(\d+)(?:[.,]0*)?$", r"\1", regex=True).to_numpy()
+    ids = table.identifiers("id")
     places = {axis: table.numbers(axis) * metres for axis in "xy"}
     if "time" in table.cells:
         # PedPy would round these files' rate to whole frames a second, which distorts the times of slow recordings.
@@ -98,7 +98,8 @@ def _from_table(text: str, folder: Path, unit: str | None, frame_rate: float | N
     # PedPy reads one spelling of the format, so it gets the cleaned rows.
     codes, names = pd.factorize(ids)
     clean = folder / "clean.txt"
-    pd.DataFrame({"id": codes, "frame": frames.astype(int), **places}).to_csv(clean, sep=" ", header=False, index=False)
+    columns = (column.tolist() for column in (codes, frames.astype(int), *places.values()))
+    clean.write_text("".join(map("{} {} {:.12g} {:.12g}\n".format, *columns)), encoding="utf-8")
     tracks = _by_pedpy(
         lambda pedpy: pedpy.load_trajectory_from_txt(
             trajectory_file=clean, default_frame_rate=rate, default_unit=pedpy.TrajectoryUnit.METER
@@ -124,7 +125,9 @@ def read_trajectories(path: str | Path, *, unit: str | None = None, frame_rate: 
         if signature.startswith(b"\x89HDF"):
             tracks = _by_pedpy(lambda p: p.load_trajectory_from_ped_data_archive_hdf5(trajectory_file=path), "HDF5")
         elif signature.startswith(b"SQLite format 3"):
-            tracks = _by_pedpy(lambda p: p.load_trajectory_from_jupedsim_sqlite(trajectory_file=path), "JuPedSim output")
+            tracks = _by_pedpy(
+                lambda p: p.load_trajectory_from_jupedsim_sqlite(trajectory_file=path), "JuPedSim output"
+            )
         else:
             text = read_text(path)
             if not (header := re.search(r"(?m)^pedestrianId\s+simTime\b", text[:10_000])):
@@ -132,6 +135,8 @@ def read_trajectories(path: str | Path, *, unit: str | None = None, frame_rate: 
             clean = Path(folder) / "clean.traj"
             clean.write_text("#IDXCOL=2,DATACOL=6,SEP=' '\n" + text[header.start() :], encoding="utf-8")
             rate = frame_rate or VADERE_FRAME_RATE
-            tracks = _by_pedpy(lambda p: p.load_trajectory_from_vadere(trajectory_file=clean, frame_rate=rate), "Vadere")
+            tracks = _by_pedpy(
+                lambda p: p.load_trajectory_from_vadere(trajectory_file=clean, frame_rate=rate), "Vadere"
+            )
         _agreed("unit", "m", unit, "")
         return tidy_tracks(tracks, frame_rate)

@@ -4,6 +4,7 @@ Both speed laws write the flow as free_speed ρ (1 - G(u) / (u G(1))), with u = 
 flat from 0. Then the speed falls from `free_speed` to 0, and the flow is concave, so it has a single peak.
 """
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +13,6 @@ from jaxtyping import Array, Float
 from hughes_jax.model.checked import Rules, Scalar, as_float, number
 from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.speed import SpeedLaw
-import equinox as eqx
 
 
 def _vector(default: list[float]) -> Float[Array, " units"]:

@@ -1,12 +1,15 @@
 """Everything that defines one evacuation."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Checked, Rules, Scalar
+from hughes_jax.model.checked import Checked, Rules
 from hughes_jax.model.corridor import Corridor, Door, Doors, Entrance
 from hughes_jax.model.cost import CostLaw, InverseSpeed
 from hughes_jax.model.crowd import Arrivals, Crowd
@@ -24,10 +27,14 @@ class Scenario(Checked):
     arrivals: Arrivals | None = None
 
     @property
-    def people(self) -> Scalar:
+    def people(self) -> Any:
         """How many people take part, arrivals included."""
-        standing = self.corridor.width * jnp.sum(self.crowd.density * jnp.diff(self.crowd.edges))
+        standing = self.corridor.width * (self.crowd.density * (self.crowd.edges[1:] - self.crowd.edges[:-1])).sum()
         return standing if self.arrivals is None else standing + self.arrivals.people[-1]
+
+    def head_count(self) -> float:
+        """`people` as a plain number. It compiles nothing, and is not for use under `jit`."""
+        return float(jax.tree.map(np.asarray, self).people)
 
     def cost_per_metre(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         """The cost law at `density`, in people per m²."""

@@ -85,7 +85,9 @@ def _urges(streams: Streams, positions: Row, going_left: Index) -> Float[Array, 
         return -jnp.stack([length, length])
     left_tail = _preference(streams, positions, jnp.maximum(going_left - 1, 0))
     right_tail = _preference(streams, positions, jnp.minimum(going_left, count - 1))
-    return jnp.stack([jnp.where(going_left > 0, left_tail, -length), jnp.where(going_left < count, -right_tail, -length)])
+    return jnp.stack(
+        [jnp.where(going_left > 0, left_tail, -length), jnp.where(going_left < count, -right_tail, -length)]
+    )
 
 
 def _tie(streams: Streams) -> Scalar:

@@ -115,4 +115,6 @@ def stops(scenario: Scenario, times: Float[Array, " times"] | None) -> Float[Arr
 
 def status_of(empty: Bool[Array, ""], finite: Bool[Array, ""]) -> Int[Array, ""]:
     """The status of a solve whose loop has ended."""
-    return jnp.where(finite, jnp.where(empty, Status.FINISHED.value, Status.OUT_OF_STEPS.value), Status.NOT_FINITE.value)
+    return jnp.where(
+        finite, jnp.where(empty, Status.FINISHED.value, Status.OUT_OF_STEPS.value), Status.NOT_FINITE.value
+    )

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Scalar
+from hughes_jax.model.checked import Scalar, is_traced
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import in_both_modes
@@ -88,7 +88,9 @@ class _Stride(diffrax.AbstractSolver):
 
         def repeat(step: Callable[[_State], _State], state: _State) -> _State:
             # Recomputing a step in the reverse pass is cheaper than storing all that it computes.
-            return jax.lax.scan(jax.checkpoint(lambda state, _: (step(state), None), prevent_cse=False), state, length=self.steps)[0]
+            return jax.lax.scan(
+                jax.checkpoint(lambda state, _: (step(state), None), prevent_cse=False), state, length=self.steps
+            )[0]
 
         if assignment is None or state.split is None:
             return repeat(lambda state: walk(state)[0], state)
@@ -126,12 +128,12 @@ class Smooth(Method):
     """
 
     particles: int = eqx.field(static=True, default=200)
-    smoothing: float = eqx.field(static=True, default=1.0)
+    smoothing: float | Scalar = 1.0
     max_steps: int | None = eqx.field(static=True, default=None)
     forward_only: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
-        if not 0 < self.smoothing < float("inf"):
+        if not is_traced(self.smoothing) and not 0 < self.smoothing < float("inf"):
             raise InputError(f"smoothing must be a finite number above 0, not {self.smoothing!r}.")
 
     @property
@@ -152,7 +154,9 @@ class Smooth(Method):
         checkpoints = max(8, min(max(self.particles // 3, 64), 512) // legs.size)
         march = functools.partial(self._march, diffrax.ForwardMode())
         if not self.forward_only:
-            march = in_both_modes(march, functools.partial(self._march, diffrax.RecursiveCheckpointAdjoint(checkpoints)))
+            march = in_both_modes(
+                march, functools.partial(self._march, diffrax.RecursiveCheckpointAdjoint(checkpoints))
+            )
         states = march((start, streams, assignment, legs))
 
         weights = jnp.ones_like(states.distances) if assignment is None else jax.vmap(assignment.weights)(states.split)
@@ -168,6 +172,7 @@ class Smooth(Method):
     def _march(self, adjoint: diffrax.AbstractAdjoint, inputs: tuple[_State, Streams, Assignment | None, Array]) -> Any:
         """The state at the end of each leg."""
         start, streams, assignment, legs = inputs
+        assignment = jax.lax.stop_gradient(assignment)  # it is numerics only; saying so shortens the reverse pass
         solver = _Stride(16 if self.particles <= 1600 else 32)
 
         def leg(state: _State, until: Scalar) -> tuple[_State, _State]:

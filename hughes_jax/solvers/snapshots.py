@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 
 class Snapshots(eqx.Module):
@@ -22,8 +22,9 @@ class Snapshots(eqx.Module):
     labels: Float[Array, "times layers particles"]
     """People of the layer who are to the left of each edge, in the corridor or not."""
 
-    def density(self, x: Float[Array, " points"]) -> Float[Array, "times points"]:
+    def density(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
         """People per m² at points `x` of the corridor."""
+        x = jnp.asarray(x, self.edges.dtype)
 
         def look_up(edges: Float[Array, " particles"], density: Float[Array, " cells"]) -> Float[Array, " points"]:
             cell = jnp.where(x == edges[-1], density.size, jnp.searchsorted(edges, x, side="right"))

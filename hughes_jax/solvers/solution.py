@@ -82,7 +82,7 @@ class Solution(eqx.Module):
 
     def egress_times(self, people: int | None = None) -> Float[Array, " people"]:
         """When the first person leaves, the second, and so on. Under `jit`, say how many `people` there are."""
-        people = round(float(self.scenario.people)) if people is None else people
+        people = round(self.scenario.head_count()) if people is None else people
         return self.egress_quantile((np.arange(people) + 0.5) / max(people, 1))
 
     def at(self, t: Any) -> Snapshots:
@@ -162,7 +162,12 @@ def _solve(scenario: Scenario, method: Method, times: Float[Array, " times"] | N
         snapshots = eqx.tree_at(
             lambda s: (s.times, s.cell_density, s.labels, s.turning_point),
             found,
-            (times, found.cell_density * anyone, found.labels * anyone, jnp.where(anyone == 0, middle, found.turning_point)),
+            (
+                times,
+                found.cell_density * anyone,
+                found.labels * anyone,
+                jnp.where(anyone == 0, middle, found.turning_point),
+            ),
         )
     outflow = jax.tree.map(lambda leaf: leaf * anyone, run.outflow)
     return Solution(scenario, method, status, outflow, snapshots, run.turns)

@@ -116,18 +116,21 @@ class Streams(eqx.Module):
         """The crowd at each of `times`. `present` is the share of each cell that counts."""
         scenario = self.scenario
         left, right = scenario.corridor.extent
-        density = jax.vmap(self.density)(distances)
+        density, masses = jax.vmap(self.density)(distances), present * self.masses[None]
         if scenario.arrivals is not None:
             # Part of the cell at the entrance is still outside. Its inside part continues the cell ahead.
             ahead = jnp.roll(density, 1, axis=-1).at[..., 0].set(scenario.speed.peak_density())
-            density = jnp.where(distances[..., 1:] >= right - left, jnp.minimum(density, ahead), density)
+            waiting = distances[..., 1:] >= right - left
+            density = jnp.where(waiting, jnp.minimum(density, ahead), density)
+            inside = jnp.where(waiting, density * jnp.diff(distances), masses)
+            masses = inside.at[..., -1].add(jnp.sum(masses - inside, axis=-1))
         rightwards = jnp.array(self.exits, bool)[None, :, None]
 
         def left_to_right(rows: Float[Array, "times streams _"]) -> Float[Array, "times streams _"]:
             return jnp.where(rightwards, rows[..., ::-1], rows)
 
         edges = left_to_right(jnp.where(rightwards, right - distances, left + distances))
-        people = left_to_right(present * self.masses[None]) * scenario.corridor.width
+        people = left_to_right(masses) * scenario.corridor.width
         excess = left_to_right(present * (scenario.cost_per_metre(density) - 1))
         return Snapshots(
             times=times,

@@ -6,6 +6,7 @@ gives the reason for each constant here.
 """
 
 import math
+import os
 
 import equinox as eqx
 import jax
@@ -16,7 +17,7 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.solvers.atomise import Particles
 from hughes_jax.solvers.balance import initial_turning_point
 from hughes_jax.solvers.streams import PerParticle, Streams
-import os
+
 _E = lambda n, d: float(os.environ.get(n, d))
 
 WIDTH_PER_CUBE_ROOT = _E("KW", 0.2)
@@ -44,16 +45,17 @@ class Assignment(eqx.Module):
     """The weights of two streams as a function of the split."""
 
     ranks: Float[Array, " particles"]
-    width: float = eqx.field(static=True)
-    memory: float = eqx.field(static=True)
+    width: Scalar
+    memory: Scalar
     """Steps over which the overshoot is averaged."""
 
     @classmethod
-    def start(cls, streams: Streams, particles: Particles, smoothing: float) -> tuple["Assignment", Split]:
+    def start(cls, streams: Streams, particles: Particles, smoothing: float | Scalar) -> tuple["Assignment", Split]:
         """The assignment, and the split that puts everyone left of the initial turning point in the left stream."""
         cells = particles.masses.size
+        smoothing = jnp.asarray(smoothing, particles.masses.dtype)
         width = smoothing * WIDTH_PER_CUBE_ROOT * cells ** (1 / 3)
-        memory = max(1.0, smoothing * MEMORY_PER_CUBE_ROOT * cells ** (1 / 3))
+        memory = jnp.maximum(1.0, smoothing * MEMORY_PER_CUBE_ROOT * cells ** (1 / 3))
         corridor = streams.scenario.corridor
         places = jnp.concatenate([corridor.extent[:1], particles.positions, corridor.extent[1:]])
         margins = jnp.diff(places)

@@ -1,0 +1,5 @@
+"""`python -m hughes_jax`, the same as `hughes-jax`."""
+
+from hughes_jax.cli.app import main
+
+main()

@@ -1,0 +1,220 @@
+"""How a result depends on where people stand and on every parameter, with an error estimate for each figure."""
+
+import concurrent.futures
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from hughes_jax.errors import HughesWarning, InputError, SolveError
+from hughes_jax.model.checked import Scalar
+from hughes_jax.model.crowd import Crowd
+from hughes_jax.model.parameters import DOOR_WIDTHS, law_values, named_values, suggestion
+from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.balance import initial_turning_point
+from hughes_jax.solvers.method import Status
+from hughes_jax.solvers.smooth import Smooth
+from hughes_jax.solvers.solution import Solution, simulate
+
+QUANTITIES: dict[str, tuple[Callable[[Solution, float], Array], str]] = {
+    "evacuation_time": (lambda solution, _: solution.evacuation_time, "s"),
+    "mean_egress_time": (lambda solution, _: solution.mean_egress_time, "s"),
+    "mean_transit_time": (lambda solution, _: solution.mean_transit_time, "s"),
+    "egress_quantile": (lambda solution, share: solution.egress_quantile(share), "s"),
+    "left_share": (lambda solution, _: solution.out_left / (solution.out_left + solution.out_right), "share"),
+    "right_share": (lambda solution, _: solution.out_right / (solution.out_left + solution.out_right), "share"),
+    "out_left": (lambda solution, _: solution.out_left, "people"),
+    "out_right": (lambda solution, _: solution.out_right, "people"),
+}
+DEFAULT_PARTICLES = 3200
+PROFILE_BINS = 100
+SMOOTHINGS = (1.0, 0.8, 1.25)
+COARSER = 4
+UNRELIABLE = 0.15
+"""A gradient whose estimated error is more than this share of it gets a warning."""
+TIE = 0.005
+NEAR_EDGE = 0.01
+
+
+@dataclasses.dataclass(frozen=True)
+class Sensitivity:
+    """Derivatives of the quantity `of`. Each `*_error` estimates the distance to the continuum model's value.
+
+    An empty block has no derivative: its entries are NaN, since one person there can change a time by any amount.
+    """
+
+    scenario: Scenario
+    of: str
+    unit: str
+    value: float
+    value_error: float
+    profile_edges: Float[np.ndarray, " edges"]
+    profile: Float[np.ndarray, " bins"]
+    """The change for each extra person standing in each bin."""
+    profile_error: Float[np.ndarray, " bins"]
+    density: Float[np.ndarray, " blocks"]
+    """The derivative by the density of each block of the crowd: the profile summed over its area."""
+    density_error: Float[np.ndarray, " blocks"]
+    parameters: dict[str, float]
+    parameter_errors: dict[str, float]
+    elasticities: dict[str, float]
+    """The change in per cent for one per cent more of each parameter."""
+    elasticity_errors: dict[str, float]
+    warnings: list[str]
+
+
+@functools.partial(jax.jit, static_argnames=("of", "quantile"))
+def _reverse_pass(scenario: Scenario, method: Smooth, of: str, quantile: float) -> tuple[Scenario, tuple[Array, ...]]:
+    def measure(scenario: Scenario) -> tuple[Scalar, tuple[Array, ...]]:
+        solution = simulate(scenario, method=method)
+        value = QUANTITIES[of][0](solution, quantile)
+        return value, (value, solution.status, solution.outflow.times[:, -1])
+
+    return jax.grad(measure, has_aux=True)(scenario)
+
+
+def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
+    """The same crowd in narrow bins, and the block that each belongs to."""
+    edges, density = np.asarray(scenario.crowd.edges), np.asarray(scenario.crowd.density)
+    bins = np.maximum(np.round(PROFILE_BINS * np.diff(edges) / np.ptp(edges)), 1).astype(int)
+    fine = np.concatenate(
+        [*(np.linspace(a, b, n, endpoint=False) for a, b, n in zip(edges, edges[1:], bins, strict=False)), edges[-1:]]
+    )
+    block = np.repeat(np.arange(density.size), bins)
+    crowd = Crowd(jnp.asarray(fine, edges.dtype), jnp.asarray(density[block]))
+    return eqx.tree_at(lambda s: s.crowd, scenario, crowd), block
+
+
+def _parameters(scenario: Scenario) -> dict[str, float]:
+    """The law parameters and door widths of a scenario or its gradient, entry by entry."""
+    values = law_values(scenario) | {name: v for name, v in named_values(scenario).items() if name in DOOR_WIDTHS}
+    return {
+        f"{name}[{k}]" if np.ndim(value) else name: entry
+        for name, value in values.items()
+        for k, entry in enumerate(np.ravel(value).tolist())
+    }
+
+
+def _combine(fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An estimate and its error, from rows of results at the full resolution and at the coarser one."""
+    best, rough = np.median(fine, axis=0), np.median(coarse, axis=0)
+    return best, np.abs(best - rough) + np.ptp(fine, axis=0)
+
+
+def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray) -> list[str]:
+    """Where the model itself has no derivative."""
+    if len(scenario.corridor.exits) == 1:
+        return []
+    notes = []
+    if of == "evacuation_time" and np.ptp(exit_times) < TIE * exit_times.max():
+        notes.append(
+            "The two exits tie: they empty at the same time. The evacuation time has a kink here, so a change that "
+            "favours one side has no derivative. Try --of mean_egress_time."
+        )
+    edges, density = np.asarray(scenario.crowd.edges), np.pad(np.asarray(scenario.crowd.density), 1)
+    steps = np.abs(np.diff(density)) > 0.25 * np.maximum(density[1:], density[:-1])
+    point = float(initial_turning_point(scenario))
+    if np.any(steps & (np.abs(edges - point) < NEAR_EDGE * float(scenario.corridor.length))):
+        notes.append(
+            f"The turning point starts at {point:.3g} m, on or next to the edge of a group. The derivatives jump as "
+            "it crosses that edge, so they hold for very small changes only, if at all."
+        )
+    return notes
+
+
+def sensitivity(
+    scenario: Scenario,
+    *,
+    of: str = "evacuation_time",
+    quantile: float | None = None,
+    particles: int = DEFAULT_PARTICLES,
+) -> Sensitivity:
+    """Differentiate `of` by the crowd, the laws and the door widths. See `QUANTITIES` for the choices.
+
+    `quantile`, 0.9 by default, is the share of people for "egress_quantile". One reverse pass gives every derivative;
+    a few more, with other smoothing and fewer particles, refine them and estimate their errors.
+    """
+    if of not in QUANTITIES:
+        raise InputError(f"There is no quantity {of!r}. {suggestion(of, QUANTITIES)}")
+    if quantile is not None and (of != "egress_quantile" or not 0 < quantile < 1):
+        raise InputError('A quantile goes with the quantity "egress_quantile", and lies between 0 and 1.')
+    scenario = scenario.as_arrays()
+    scenario.validate()
+    if scenario.head_count() == 0:
+        raise InputError("The corridor is empty, so there is nothing to differentiate. Give the crowd some density.")
+    refined, block = _refined(scenario)
+    edges, names = np.asarray(refined.crowd.edges, float), list(_parameters(scenario))
+    areas = np.diff(edges) * float(scenario.corridor.width)
+    smoothings = SMOOTHINGS if len(scenario.corridor.exits) == 2 else SMOOTHINGS[:1]
+
+    def one_pass(method: Smooth) -> tuple[np.ndarray, np.ndarray]:
+        gradient, (value, status, exit_times) = jax.device_get(_reverse_pass(refined, method, of, quantile or 0.9))
+        if status != Status.FINISHED:
+            raise SolveError(f"The solve did not finish. {Status(int(status)).advice}")
+        by_bin = gradient.crowd.density
+        return np.concatenate(
+            [[value], by_bin, np.bincount(block, by_bin), list(_parameters(gradient).values())]
+        ), exit_times
+
+    def at_resolution(cells: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [one_pass(Smooth(cells, smoothing)) for smoothing in smoothings]
+
+    resolutions = (Smooth(particles).particles, max(particles // COARSER, 8))
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        in_callers_precision = jax.enable_x64(jax.config.jax_enable_x64)(at_resolution)  # pyright: ignore
+        fine, coarse = pool.map(in_callers_precision, resolutions)
+    estimate, error = _combine(np.array([row for row, _ in fine]), np.array([row for row, _ in coarse]))
+    if not np.isfinite(estimate).all():
+        raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
+    cuts = np.cumsum([1, block.size, block[-1] + 1])
+    (value,), by_bin, by_block, by_name = np.split(estimate, cuts)
+    (value_error,), bin_error, block_error, name_error = np.split(error, cuts)
+
+    occupied = np.where((np.asarray(scenario.crowd.density) > 0) & (np.bincount(block, areas) > 0), 1, np.nan)
+    per_person = occupied[block] / np.where(areas > 0, areas, np.nan)
+    relative = np.array(list(_parameters(scenario).values())) / (value or np.nan)
+    notes = _kinks(scenario, of, fine[0][1])
+    doubtful = [
+        n
+        for n, g, e, r in zip(names, by_name, name_error, relative, strict=True)
+        if e > UNRELIABLE * abs(g) and abs(e * r) > 0.01
+    ]
+    if (
+        np.nansum((block_error * occupied) ** 2)
+        > UNRELIABLE**2 * np.nansum((by_block * occupied) ** 2) + (1e-6 * value) ** 2
+    ):
+        doubtful.insert(0, "the density")
+    if doubtful:
+        notes.append(
+            f"The derivatives by {', '.join(doubtful)} are unreliable: their estimated error is above "
+            f"{UNRELIABLE:.0%}. They converge slowly where people turn round beside a jam. Use more particles."
+        )
+    for note in notes:
+        warnings.warn(note, HughesWarning, stacklevel=2)
+
+    def by_names(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(names, (values + 0.0).tolist(), strict=True))
+
+    return Sensitivity(
+        scenario=scenario,
+        of=of,
+        unit=QUANTITIES[of][1],
+        value=float(value),
+        value_error=float(value_error),
+        profile_edges=edges,
+        profile=by_bin * per_person,
+        profile_error=bin_error * per_person,
+        density=by_block * occupied,
+        density_error=block_error * occupied,
+        parameters=by_names(by_name),
+        parameter_errors=by_names(name_error),
+        elasticities=by_names(by_name * relative),
+        elasticity_errors=by_names(np.abs(name_error * relative)),
+        warnings=notes,
+    )

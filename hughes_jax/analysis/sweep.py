@@ -1,0 +1,174 @@
+"""Many scenarios through one compiled program, in chunks, sharded over every device."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, Float
+from tqdm import tqdm
+
+from hughes_jax import limits
+from hughes_jax.errors import InputError
+from hughes_jax.model.parameters import get_parameter, with_parameters
+from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.method import Method, Status
+from hughes_jax.solvers.smooth import Smooth
+from hughes_jax.solvers.solution import simulate
+
+FIGURES = ("evacuation_time", "mean_egress_time", "out_left", "out_right")
+CHUNK = 256
+FIELD_VALUES = 2**24
+"""A chunk holds at most about this many values of density fields."""
+
+
+class FieldGrid(NamedTuple):
+    """Times in seconds and places in metres at which to record every scenario's density."""
+
+    times: Any
+    x: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """A row for each scenario: its parameters, status, figures, and any derivatives as `d(figure)/d(parameter)`."""
+
+    table: pd.DataFrame
+    density: Float[np.ndarray, "scenarios times points"] | None
+
+
+class _Job(NamedTuple):
+    names: tuple[str, ...]
+    figures: tuple[str, ...]
+    gradients: bool
+    mesh: Mesh
+
+
+def _one_scenario(
+    job: _Job, scenario: Scenario, method: Method, fields: FieldGrid | None, row: Array
+) -> dict[str, Array]:
+    def figures(row: Array) -> tuple[Array, dict[str, Array]]:
+        varied = with_parameters(scenario, dict(zip(job.names, row, strict=True)))
+        solution = simulate(varied, method=method, times=None if fields is None else fields.times)
+        found = {"figures": jnp.stack([getattr(solution, name) for name in job.figures]), "status": solution.status}
+        if fields is not None and solution.snapshots is not None:
+            left, right = varied.corridor.extent
+            found["density"] = (
+                solution.snapshots.density(fields.x) * jnp.where((fields.x < left) | (fields.x > right), 0, 1)[None]
+            )
+        return found["figures"], found
+
+    if not job.gradients:
+        return figures(row)[1]
+    slopes, found = jax.jacfwd(figures, has_aux=True)(row)
+    return found | {"slopes": slopes}
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def solve_rows(
+    job: _Job, scenario: Scenario, method: Method, fields: FieldGrid | None, rows: Array
+) -> dict[str, Array]:
+    """Solve a chunk whose rows are sharded over the job's mesh. Every process gets all the results."""
+
+    def on_device(scenario: Scenario, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
+        one = functools.partial(_one_scenario, job, scenario, method, fields)
+        # On a CPU, scenarios in lockstep gain nothing, and all would wait for the slowest.
+        return jax.lax.map(one, rows) if job.mesh.devices.flat[0].platform == "cpu" else jax.vmap(one)(rows)
+
+    whole, by_row = PartitionSpec(), PartitionSpec("rows")
+    sharded = jax.shard_map(
+        on_device, mesh=job.mesh, in_specs=(whole, whole, whole, by_row), out_specs=by_row, check_vma=False
+    )
+    return jax.lax.with_sharding_constraint(sharded(scenario, method, fields, rows), NamedSharding(job.mesh, whole))
+
+
+def _checked_design(scenario: Scenario, design: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(design).astype(float).reset_index(drop=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A sweep needs a column of numbers for each parameter, all of one length: {error}") from error
+    if table.empty:
+        raise InputError("The sweep has no scenarios. Give at least one parameter with at least one value.")
+    limits.require_within(len(table), limits.SCENARIOS, "scenarios", "Split the sweep.")
+    for name in map(str, table.columns):
+        if get_parameter(scenario, name).ndim:
+            raise InputError(f"{name} is a list. Vary one entry of it, such as {name}[0].")
+    return table
+
+
+def sweep_chunks(
+    scenario: Scenario,
+    design: pd.DataFrame | Mapping[str, Any],
+    *,
+    method: Method | None = None,
+    gradients: bool = False,
+    fields: FieldGrid | None = None,
+    chunk_size: int = CHUNK,
+    devices: Any = None,
+    skip: int = 0,
+    progress: bool = False,
+) -> Iterator[Sweep]:
+    """As `sweep`, but yield each chunk as it is done, from row `skip` on. Memory does not grow with the sweep."""
+    scenario, method = scenario.as_arrays(), method or Smooth()
+    scenario.validate()
+    table, dtype = _checked_design(scenario, design), scenario.corridor.extent.dtype
+    if chunk_size < 1:
+        raise InputError(f"The chunk size must be at least 1, not {chunk_size}.")
+    if isinstance(method, Smooth):
+        method = dataclasses.replace(method, forward_only=True)
+    if fields is not None:
+        fields = FieldGrid(*(np.ravel(np.asarray(values, dtype)) for values in fields))
+        if not (
+            np.all(fields.times >= 0)
+            and np.isfinite(np.concatenate(fields)).all()
+            and fields.times.size
+            and fields.x.size
+        ):
+            raise InputError("The fields need finite places, and finite times that are not negative.")
+        chunk_size = max(1, min(chunk_size, FIELD_VALUES // (fields.times.size * fields.x.size)))
+    mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("rows",))
+    figures = FIGURES + (() if scenario.arrivals is None else ("mean_transit_time",))
+    job = _Job(tuple(map(str, table.columns)), figures, gradients, mesh)
+    chunks = -(-len(table) // chunk_size)
+    size = -(-len(table) // (chunks * mesh.size)) * mesh.size
+    # Neighbouring rows cost about the same, so dealing them out in turn keeps the devices equally busy.
+    dealt = np.arange(size).reshape(-1, mesh.size).T.ravel()
+    arguments = jax.tree.map(np.asarray, (scenario, method, fields))
+
+    with tqdm(total=len(table), initial=skip, desc="Sweeping", unit=" scenarios", disable=not progress) as bar:
+        for first in range(skip, len(table), size):
+            part = table.iloc[first : first + size]
+            # The last chunk is filled up with NaN, which is refused at once, so that one program serves for all.
+            rows = np.pad(part.to_numpy(dtype), ((0, size - len(part)), (0, 0)), constant_values=np.nan)[dealt]
+            sharded = jax.make_array_from_callback(
+                rows.shape, NamedSharding(mesh, PartitionSpec("rows")), rows.__getitem__
+            )
+            results = solve_rows(job, *arguments, sharded)
+            found = {key: np.asarray(value)[np.argsort(dealt)[: len(part)]] for key, value in results.items()}
+            bar.update(len(part))
+            yield Sweep(_result_table(job, part, found), found.get("density"))
+
+
+def _result_table(job: _Job, part: pd.DataFrame, found: dict[str, np.ndarray]) -> pd.DataFrame:
+    columns: dict[str, Any] = {"status": [Status(status).name.lower() for status in found["status"]]}
+    columns |= {figure: found["figures"][:, i] for i, figure in enumerate(job.figures)}
+    if job.gradients:
+        for i, figure in enumerate(job.figures):
+            columns |= {f"d({figure})/d({name})": found["slopes"][:, i, j] for j, name in enumerate(job.names)}
+    return pd.concat([part, pd.DataFrame(columns, index=part.index)], axis=1)
+
+
+def sweep(scenario: Scenario, design: pd.DataFrame | Mapping[str, Any], **options: Any) -> Sweep:
+    """Solve `scenario` once for each row of `design`, whose columns are parameters by dotted name.
+
+    Options: `method`; `gradients`, of every figure by every column; `fields`, a `FieldGrid`; `chunk_size`; `devices`,
+    by default all of them, on every machine; `progress`. A scenario that fails has its status and NaN in its row.
+    """
+    chunks = list(sweep_chunks(scenario, design, **options))
+    fields = [chunk.density for chunk in chunks if chunk.density is not None]
+    return Sweep(pd.concat([chunk.table for chunk in chunks]), np.concatenate(fields) if fields else None)

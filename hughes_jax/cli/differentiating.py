@@ -1,0 +1,75 @@
+"""`hughes-jax sensitivity`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from hughes_jax.analysis.sensitivity import DEFAULT_PARTICLES, Sensitivity, sensitivity
+from hughes_jax.cli.common import columns, scenario_with_warnings, shown
+from hughes_jax.files.output import Output, csv_text, json_text
+
+FILES = ("sensitivity.json", "sensitivity.png", "profile.csv")
+MOST_BLOCKS_SHOWN = 20
+
+
+def _with_error(value: float, error: float) -> str:
+    return shown(value) if shown(value) == "-" else f"{shown(value)} ± {shown(error, '.2g')}"
+
+
+def _text(result: Sensitivity) -> str:
+    edges, crowd = result.scenario.crowd.edges.tolist(), result.scenario.crowd.density.tolist()
+    blocks = [
+        (
+            f"{edges[k]:g} to {edges[k + 1]:g}",
+            f"{crowd[k]:.4g}",
+            _with_error(result.density[k], result.density_error[k]),
+        )
+        for k in range(len(crowd))
+    ]
+    parameters = [
+        (
+            name,
+            _with_error(slope, result.parameter_errors[name]),
+            _with_error(result.elasticities[name], result.elasticity_errors[name]),
+        )
+        for name, slope in sorted(result.parameters.items(), key=lambda item: -abs(result.elasticities[item[0]]))
+    ]
+    parts = [
+        f"{result.of.replace('_', ' ')}: {_with_error(result.value, result.value_error)} {result.unit}",
+        columns([("block (m)", "people/m²", f"{result.unit} per extra person/m²"), *blocks])
+        if len(blocks) <= MOST_BLOCKS_SHOWN
+        else f"The crowd has {len(blocks)} blocks: see the profile.",
+        columns([("parameter", "derivative", "% for 1% more"), *parameters]),
+    ]
+    return "\n\n".join(parts)
+
+
+def _write(output: Output, result: Sensitivity, record: dict[str, Any]) -> None:
+    from hughes_jax.plots import plot_profile, plot_ranking
+    from hughes_jax.plots.canvas import panels
+
+    output.write("sensitivity.json", json_text(record))
+    rows = zip(result.profile_edges[:-1], result.profile_edges[1:], result.profile, result.profile_error, strict=True)
+    output.write("profile.csv", csv_text([("from", "to", "per_extra_person", "error"), *rows]))
+    figure, (profile, ranking) = panels(2, 2, (5.8, 3.8))
+    plot_profile(result, profile)
+    plot_ranking(result, ranking)
+    output.save("sensitivity.png", figure)
+
+
+def run_sensitivity(
+    path: Path, saved_fit: Path | None, of: str, quantile: float | None, particles: int | None, folder: Path | None
+) -> tuple[dict[str, Any], str]:
+    """Differentiate, write the results to `folder` if there is one, and return them for a script and for a person."""
+    scenario = scenario_with_warnings(path, saved_fit)
+    output = folder and Output(folder, FILES, (path, saved_fit))
+    result = sensitivity(
+        scenario, of=of, quantile=quantile, particles=DEFAULT_PARTICLES if particles is None else particles
+    )
+    record = {
+        field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "scenario"
+    }
+    if not output:
+        return record, _text(result)
+    _write(output, result, record)
+    return record, f"{_text(result)}\n\nThe profile along the corridor and the figures are in {folder}."

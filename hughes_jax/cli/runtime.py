@@ -1,0 +1,34 @@
+"""Settings that a program may make and a library may not: precision, devices, the compilation cache."""
+
+import contextlib
+import os
+from pathlib import Path
+
+import platformdirs
+
+WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+"""Compiles each loop as one kernel. Small solves run faster for it, and compile more slowly."""
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def start_jax(for_throughput: bool = False) -> None:
+    """Switch on float64 and the persistent cache. `for_throughput` also makes each CPU core a device."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if for_throughput and "xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {WHOLE_LOOPS}".strip()
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    if for_throughput and "JAX_NUM_CPU_DEVICES" not in os.environ and "device_count" not in flags:
+        with contextlib.suppress(RuntimeError):  # JAX is already running in this process
+            jax.config.update("jax_num_cpu_devices", usable_cores())
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with contextlib.suppress(OSError):  # without a cache the command is only slower
+            cache = Path(platformdirs.user_cache_dir("hughes-jax"))
+            cache.mkdir(parents=True, exist_ok=True, mode=0o700)
+            jax.config.update("jax_compilation_cache_dir", str(cache))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

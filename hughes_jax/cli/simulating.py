@@ -1,0 +1,84 @@
+"""`hughes-jax simulate`."""
+
+from pathlib import Path
+from typing import Any
+
+from hughes_jax.analysis.theory import coverage
+from hughes_jax.cli.common import columns, method_named, scenario_with_warnings, shown
+from hughes_jax.files.output import Output, csv_text, json_text
+from hughes_jax.files.text import replacing
+from hughes_jax.solvers.solution import Solution, simulate
+
+PARTICLES = 800
+FILES = ("simulation.json", "simulation.png", "people_out.csv", "simulation.gif")
+UNITS = {
+    "evacuation_time": "s",
+    "mean_egress_time": "s",
+    "mean_transit_time": "s",
+    "out_left": "people",
+    "out_right": "people",
+}
+
+
+def _write(output: Output, solution: Solution, record: dict[str, Any], animation: bool) -> None:
+    import numpy as np
+
+    from hughes_jax.plots import animate, plot_people_out, plot_space_time
+    from hughes_jax.plots.canvas import panels
+
+    output.write("simulation.json", json_text(record))
+    times = np.linspace(0, float(solution.evacuation_time), 201)
+    output.write(
+        "people_out.csv",
+        csv_text([("time", "left", "right"), *zip(times, *np.asarray(solution.people_out(times)), strict=True)]),
+    )
+    figure, (field, counts) = panels(2, 2, (5.2, 4.0))
+    plot_space_time(solution, field)
+    plot_people_out(solution, counts)
+    output.save("simulation.png", figure)
+    if animation:
+        with replacing(output["simulation.gif"]) as temporary:
+            animate(solution, panels(1, 1, (6.0, 3.4))[1][0]).save(temporary, writer="pillow")
+
+
+def run_simulate(
+    path: Path,
+    saved_fit: Path | None,
+    method: str,
+    particles: int | None,
+    times: list[float],
+    animation: bool,
+    folder: Path | None,
+) -> tuple[dict[str, Any], str]:
+    """Solve, write the results to `folder` if there is one, and return them for a script and for a person."""
+    scenario, solver = scenario_with_warnings(path, saved_fit), method_named(method, particles, PARTICLES)
+    output = folder and Output(folder, FILES, (path, saved_fit))
+    solution = simulate(scenario, method=solver, times=times or None).require_finished()
+    figures = {
+        name: float(getattr(solution, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
+    }
+    turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()
+    theory = coverage(scenario)
+    record = figures | {
+        "times": times,
+        "turning_point": turning,
+        "people": scenario.head_count(),
+        "method": method,
+        "particles": solver.resolution,
+    }
+    record["theory"] = {"theorem": theory.theorem, "reason": theory.reason}
+    rows = [(name.replace("_", " "), f"{shown(value)} {UNITS[name]}") for name, value in figures.items()]
+    rows += [
+        (f"turning point at {time:g} s", f"{shown(round(x, 9) + 0.0)} m")
+        for time, x in zip(times, turning, strict=True)
+    ]
+    if solution.turns is not None:
+        record["turns"] = [
+            dict(zip(("particle", "time", "to"), turn, strict=True)) for turn in solution.turns.as_list()
+        ]
+        rows.append(("particles turning round", f"{solution.turns.count} of {solver.resolution + 1}"))
+    text = f"{columns(rows)}\n\n{theory}"
+    if output:
+        _write(output, solution, record, animation)
+        text += f"\nFigures and results are in {folder}."
+    return record, text

@@ -1,0 +1,58 @@
+"""A fit as one HTML page that needs no other file and no network."""
+
+import base64
+import io
+import math
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from hughes_jax import __version__
+from hughes_jax.analysis.result import TIMES, Fit
+from hughes_jax.files.text import write_text
+from hughes_jax.model.parameters import law_values
+from hughes_jax.plots.fits import laws_figure, run_figure
+
+UNITS = {
+    "free_speed": "m/s",
+    "specific_flow": "people/(m s)",
+    "boundary_layer": "m",
+    **dict.fromkeys(("jam_density", "critical_density", "free_density", "gamma"), "people/m²"),
+}
+GROUPS = {"fit": "Fitted runs", "validate": "Validation runs", "held_out": "Fitted runs, each left out in turn"}
+
+
+def _embedded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _shown(value: float | None, style: str = ".4g") -> str:
+    return "–" if value is None or not math.isfinite(value) else format(value, style)
+
+
+def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None:
+    """Write the parameters, laws, runs, errors and warnings of `fit` as an HTML page."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["shown"] = _shown
+    template = environment.from_string(resources.files("hughes_jax.files").joinpath("report.html").read_text("utf-8"))
+    page = template.render(
+        fit=fit,
+        title=title,
+        version=__version__,
+        units=UNITS,
+        groups=GROUPS,
+        laws=(type(fit.scenario.speed).__name__, type(fit.scenario.cost).__name__),
+        others={
+            name: ", ".join(f"{entry:.4g}" for entry in value.ravel().tolist())
+            for name, value in law_values(fit.scenario).items()
+            if name not in fit.estimates
+        },
+        figures=[figure for figure in TIMES if any(figure in run.predicted for run in fit.runs)],
+        laws_image=_embedded(laws_figure(fit)),
+        run_images=[_embedded(run_figure(run)) for run in fit.runs],
+    )
+    write_text(Path(path), page)
