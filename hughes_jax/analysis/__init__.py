@@ -1,1 +1,5 @@
 """Questions asked of the model: fits, uncertainty, sensitivities, sweeps, theory. It knows nothing of files."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach(__name__, submodules=["theory"])

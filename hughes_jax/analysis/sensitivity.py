@@ -5,13 +5,16 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from scipy import stats
 
+from hughes_jax import limits
 from hughes_jax.errors import HughesWarning, InputError, SolveError
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.crowd import Crowd
@@ -32,10 +35,12 @@ QUANTITIES: dict[str, tuple[Callable[[Solution, float], Array], str]] = {
     "out_left": (lambda solution, _: solution.out_left, "people"),
     "out_right": (lambda solution, _: solution.out_right, "people"),
 }
-DEFAULT_PARTICLES = 3200
+DEFAULT_PARTICLES = 4000
 PROFILE_BINS = 100
-SMOOTHINGS = (1.0, 0.8, 1.25)
 COARSER = 4
+NUDGES = (0.001, -0.001, 0.002, -0.002, 0.003, -0.003)
+"""Relative changes to the crowd. Each moves the particles against the turning point, which averages out their grain."""
+ERROR_FLOOR = 0.005
 UNRELIABLE = 0.15
 """A gradient whose estimated error is more than this share of it gets a warning."""
 TIE = 0.005
@@ -67,6 +72,12 @@ class Sensitivity:
     """The change in per cent for one per cent more of each parameter."""
     elasticity_errors: dict[str, float]
     warnings: list[str]
+
+
+class _Pass(NamedTuple):
+    figures: np.ndarray
+    """The value, then its derivatives by bin, by block and by parameter."""
+    exit_times: np.ndarray
 
 
 @functools.partial(jax.jit, static_argnames=("of", "quantile"))
@@ -101,10 +112,46 @@ def _parameters(scenario: Scenario) -> dict[str, float]:
     }
 
 
-def _combine(fine: np.ndarray, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An estimate and its error, from rows of results at the full resolution and at the coarser one."""
-    best, rough = np.median(fine, axis=0), np.median(coarse, axis=0)
-    return best, np.abs(best - rough) + np.ptp(fine, axis=0)
+def _nudged(scenario: Scenario, block: np.ndarray, nudge: float) -> Scenario:
+    """Neighbouring blocks change in opposite directions."""
+    density = np.asarray(scenario.crowd.density)
+    order = np.cumsum(np.diff(block, prepend=-1) * (density > 0))
+    return eqx.tree_at(lambda s: s.crowd.density, scenario, (density * (1 + nudge * (-1) ** order)).astype(density.dtype))
+
+
+def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, particles: int) -> list[list[_Pass]]:
+    """The reverse passes at the full resolution, and those at the coarser one."""
+    methods = (Smooth(particles), Smooth(max(particles // COARSER, limits.MIN_PARTICLES)))
+    crowds = [_nudged(scenario, block, nudge) for nudge in NUDGES] if len(scenario.corridor.exits) == 2 else [scenario]
+    wide = bool(jnp.result_type(float) == jnp.float64)  # a setting that threads do not inherit
+
+    def one_pass(program: Any, method: Smooth, crowd: Scenario) -> _Pass:
+        with jax.enable_x64(wide):
+            gradient, (value, status, exit_times) = jax.device_get(program.result()(crowd, method))
+        if status != Status.FINISHED:
+            raise SolveError(f"The solve did not finish. {Status(int(status)).advice}")
+        by_bin = gradient.crowd.density
+        by_name = list(_parameters(gradient).values())
+        return _Pass(np.concatenate([[value], by_bin, np.bincount(block, by_bin), by_name]), exit_times)
+
+    # Compiling and solving release Python's lock, so two threads use two cores.
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        programs = [pool.submit(_reverse_pass.lower(scenario, method, of, quantile).compile) for method in methods]
+        jobs = [
+            [pool.submit(one_pass, program, method, crowd) for crowd in crowds]
+            for program, method in zip(programs, methods, strict=True)
+        ]
+        return [[job.result() for job in row] for row in jobs]
+
+
+def _estimate(fine: list[_Pass], coarse: list[_Pass]) -> tuple[np.ndarray, np.ndarray]:
+    """Means without the two extremes, and their errors. The change with resolution covers an order down to 1/2."""
+    rows, rough = (np.array([one.figures for one in passes]) for passes in (fine, coarse))
+    best = stats.trim_mean(rows, 0.2, axis=0)
+    error = np.abs(best - stats.trim_mean(rough, 0.2, axis=0))
+    # The value itself changes with the nudges, and evenly so: that is no error.
+    error[1:] += rows.std(axis=0)[1:] + ERROR_FLOOR * np.abs(best[1:])
+    return best, error
 
 
 def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray) -> list[str]:
@@ -138,7 +185,7 @@ def sensitivity(
     """Differentiate `of` by the crowd, the laws and the door widths. See `QUANTITIES` for the choices.
 
     `quantile`, 0.9 by default, is the share of people for "egress_quantile". One reverse pass gives every derivative;
-    a few more, with other smoothing and fewer particles, refine them and estimate their errors.
+    a few more, of slightly changed crowds and with fewer particles, refine them and estimate their errors.
     """
     if of not in QUANTITIES:
         raise InputError(f"There is no quantity {of!r}. {suggestion(of, QUANTITIES)}")
@@ -151,25 +198,8 @@ def sensitivity(
     refined, block = _refined(scenario)
     edges, names = np.asarray(refined.crowd.edges, float), list(_parameters(scenario))
     areas = np.diff(edges) * float(scenario.corridor.width)
-    smoothings = SMOOTHINGS if len(scenario.corridor.exits) == 2 else SMOOTHINGS[:1]
-
-    def one_pass(method: Smooth) -> tuple[np.ndarray, np.ndarray]:
-        gradient, (value, status, exit_times) = jax.device_get(_reverse_pass(refined, method, of, quantile or 0.9))
-        if status != Status.FINISHED:
-            raise SolveError(f"The solve did not finish. {Status(int(status)).advice}")
-        by_bin = gradient.crowd.density
-        return np.concatenate(
-            [[value], by_bin, np.bincount(block, by_bin), list(_parameters(gradient).values())]
-        ), exit_times
-
-    def at_resolution(cells: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [one_pass(Smooth(cells, smoothing)) for smoothing in smoothings]
-
-    resolutions = (Smooth(particles).particles, max(particles // COARSER, 8))
-    with concurrent.futures.ThreadPoolExecutor(2) as pool:
-        in_callers_precision = jax.enable_x64(jax.config.jax_enable_x64)(at_resolution)  # pyright: ignore
-        fine, coarse = pool.map(in_callers_precision, resolutions)
-    estimate, error = _combine(np.array([row for row, _ in fine]), np.array([row for row, _ in coarse]))
+    fine, coarse = _passes(refined, block, of, quantile or 0.9, particles)
+    estimate, error = _estimate(fine, coarse)
     if not np.isfinite(estimate).all():
         raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
     cuts = np.cumsum([1, block.size, block[-1] + 1])
@@ -179,7 +209,7 @@ def sensitivity(
     occupied = np.where((np.asarray(scenario.crowd.density) > 0) & (np.bincount(block, areas) > 0), 1, np.nan)
     per_person = occupied[block] / np.where(areas > 0, areas, np.nan)
     relative = np.array(list(_parameters(scenario).values())) / (value or np.nan)
-    notes = _kinks(scenario, of, fine[0][1])
+    notes = _kinks(scenario, of, np.mean([one.exit_times for one in fine], axis=0))
     doubtful = [
         n
         for n, g, e, r in zip(names, by_name, name_error, relative, strict=True)

@@ -158,7 +158,7 @@ def _check_scale_and_axis(
         raise InputError(
             f'People walk along {other}, not {axis}: this looks like the wrong axis. Set axis = "{other}".'
         )
-    if not present.any() or (few_leave and speed < 0.02):
+    if not present.any() or (speed < 0.05 and np.ptp(tracks.place) < 0.1 * corridor.length):
         left, right = np.asarray(corridor.extent)
         raise InputError(
             f"Nobody walks through the corridor from {left:g} to {right:g} m: the tracks lie between {axis} = "

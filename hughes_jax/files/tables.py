@@ -111,17 +111,17 @@ class TextTable:
 
 def _find_header(
     lines: Sequence[str], aliases: dict[str, str], is_header: Callable[[set[str]], bool], headless: Sequence[str]
-) -> tuple[int, list[tuple[str, str | None]]] | None:
-    """The index of the first line after the header, and each column's name and unit."""
+) -> tuple[int, str, list[tuple[str, str | None]]] | None:
+    """The index of the first line after the header, the separator, and each column's name and unit."""
     for index, line in enumerate(lines):
         for separator in _SEPARATORS:
             cells = _cells(line.lstrip("# "), separator)
             columns = [(aliases.get(name, name), unit) for name, unit in map(_name_and_unit, cells)]
             if is_header({name for name, _ in columns}):
-                return index + 1, columns
+                return index + 1, separator, columns
             filled = [cell for cell in cells if cell]
             if headless and len(filled) >= len(headless) and not line.startswith("#") and all(map(_is_number, filled)):
-                return index, [(name, None) for name in headless] + [("", None)] * (len(cells) - len(headless))
+                return index, separator, [(name, None) for name in headless] + [("", None)] * (len(cells) - len(headless))
     return None
 
 
@@ -139,23 +139,17 @@ def parse_table(
         raise InputError(
             f"{'No header was found' if text.strip() else 'The file is empty'}. Expected the columns {expected}."
         )
-    first, columns = found
+    first, separator, columns = found
     names = [name for name, _ in columns]
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"line {first}: two columns are named {twice[0]!r}. Keep one.")
     rows = [line for line in lines[first:HEADER_WITHIN] if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     if not rows:
         raise InputError(f"There are no rows of data below the header on line {first}.")
-    # The rows decide the separator, since a header in a comment may not follow them.
-    needed = max(min(len([name for name in names if name]), 4), 1)
-    separator = next(
-        (
-            s
-            for s in _SEPARATORS
-            if len(_cells(rows[0], s)) >= needed and (s != "," or _commas_separate(rows[0], needed))
-        ),
-        _BLANKS,
-    )
+    commented = first > 0 and lines[first - 1].lstrip().startswith("#")
+    if commented:  # a header in a comment need not use the rows' separator
+        fitting = (s for s in _SEPARATORS if sum(map(_is_number, _cells(rows[0], s))) >= min(len(names), 4))
+        separator = next(fitting, separator)
     if len(names) == 1:
         separator = "\t"
 
@@ -179,7 +173,6 @@ def parse_table(
     filled = cells.to_numpy() != ""
     heading = _cells(lines[first - 1].lstrip("# "), separator)[:1] if first else []
     keep = filled.any(axis=1) & ~cells[0].isin([h for h in heading if h and not _is_number(h)]).to_numpy()
-    commented = first > 0 and lines[first - 1].lstrip().startswith("#")
     if (overflow := keep & filled[:, len(names) :].any(axis=1)).any() and not (commented and separator != ","):
         raise InputError(
             f"line {cells.index[overflow.argmax()]} has more cells than the {len(names)} columns. With decimal commas, "
@@ -192,8 +185,3 @@ def parse_table(
         if any(unit in _SECONDS or unit in ("m", "cm", "mm") for unit in stated.values()):
             units, table = {name: unit for name, unit in stated.items() if unit} | units, table.iloc[1:]
     return TextTable(table, units, "\n".join(lines[:first]), separator)
-
-
-def _commas_separate(row: str, needed: int) -> bool:
-    """False for a row of numbers with decimal commas and blanks between them."""
-    return not (len(row.split()) >= needed > 1 and all(_is_number(cell) and cell[-1] != "," for cell in row.split()))

@@ -4,6 +4,8 @@ Both speed laws write the flow as free_speed ρ (1 - G(u) / (u G(1))), with u = 
 flat from 0. Then the speed falls from `free_speed` to 0, and the flow is concave, so it has a single peak.
 """
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -15,7 +17,7 @@ from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.speed import SpeedLaw
 
 
-def _vector(default: list[float]) -> Float[Array, " units"]:
+def _vector(default: list[float]) -> Any:
     return eqx.field(converter=as_float, default=tuple(default))
 
 

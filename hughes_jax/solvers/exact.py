@@ -13,7 +13,7 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import refuse_derivative
-from hughes_jax.solvers.method import Method, Run, Status, Turns, status_of, stops
+from hughes_jax.solvers.method import Method, Run, Status, Turns, status_of, step_counter, stops
 from hughes_jax.solvers.streams import PerParticle, Streams, leader_first
 
 TURNS_PER_PARTICLE = 8
@@ -98,22 +98,20 @@ def _tie(streams: Streams) -> Scalar:
 def _farthest(streams: Streams, motion: _Motion, going_left: Index) -> Scalar:
     """Metres until the last particle is so far out that its time inside has stopped growing."""
     own = _own(streams.distances(motion.positions), streams, going_left)
-    return jnp.max(own) + streams.step * streams.scenario.speed.free_speed * jnp.min(streams.throttle)
+    return jnp.max(own) + streams.step * jnp.max(streams.exit_speed)
 
 
-def _triggers(motion: _Motion, leg: _Leg) -> Float[Array, "3"]:
-    """In metres, each rising through 0 at its event: the left tail turns, the right tail turns, the leg ends."""
-    urges = _urges(leg.streams, motion.positions, leg.going_left) - leg.threshold
-    return jnp.append(urges, (motion.clock - leg.until) * leg.streams.scenario.speed.free_speed)
+def _triggers(motion: _Motion, leg: _Leg) -> Float[Array, "4"]:
+    """In metres, each rising through 0 at its event: the left tail turns, the right, a snapshot is due, all are out."""
+    streams, free_speed = leg.streams, leg.streams.scenario.speed.free_speed
+    urges = _urges(streams, motion.positions, leg.going_left) - leg.threshold
+    well_out = -_farthest(streams, motion, leg.going_left) - streams.step * jnp.min(streams.exit_speed)
+    return jnp.concatenate([urges, jnp.stack([(motion.clock - leg.until) * free_speed, well_out])])
 
 
 def _first_trigger(t: Any, y: _Motion, args: _Leg, **_: Any) -> Scalar:
-    # One condition for all three, since of several that fire in one step diffrax takes the first listed.
-    return jnp.max(_triggers(y, args))
-
-
-def _is_over(t: Any, y: _Motion, args: _Leg, **_: Any) -> Bool[Array, ""]:
-    return ~(_farthest(args.streams, y, args.going_left) > 0)
+    # One condition for all four, since of several that fire in one step diffrax takes the first listed.
+    return jnp.max(_triggers(y, args)).astype(float)  # diffrax wants the default precision here
 
 
 class Exact(Method):
@@ -194,12 +192,10 @@ class Exact(Method):
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(_vector_field),
             diffrax.Heun(),  # a mean of Euler steps, so it too keeps the particles in order
-            t0=0.0,
-            t1=float("inf"),
-            dt0=1.0,
+            **step_counter(until),
             y0=progress.motion,
             args=leg,
-            event=diffrax.Event((_first_trigger, _is_over), optimistix.Newton(tolerance, tolerance)),
+            event=diffrax.Event(_first_trigger, optimistix.Newton(tolerance, tolerance)),
             adjoint=diffrax.ForwardMode(),
             max_steps=self.step_limit,
             throw=False,
@@ -207,7 +203,7 @@ class Exact(Method):
         motion = jax.tree.map(lambda leaf: leaf[0], solution.ys)
         assert solution.event_mask is not None
         trigger = jnp.argmax(_triggers(motion, leg))
-        turned = solution.event_mask[0] & (trigger < 2)
+        turned = solution.event_mask & (trigger < 2)
         way = jnp.where(trigger == 0, 1, -1)
         log = progress.turns
         turns = Turns(

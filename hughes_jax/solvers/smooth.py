@@ -15,7 +15,7 @@ from hughes_jax.model.checked import Scalar, is_traced
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import in_both_modes
-from hughes_jax.solvers.method import Method, Run, status_of, stops
+from hughes_jax.solvers.method import Method, Run, status_of, step_counter, stops
 from hughes_jax.solvers.streams import PerParticle, Streams, cell_weights
 from hughes_jax.solvers.turning import Assignment, Split
 
@@ -179,9 +179,7 @@ class Smooth(Method):
             solution = diffrax.diffeqsolve(
                 diffrax.ODETerm(_vector_field),
                 solver,
-                t0=0.0,
-                t1=float("inf"),
-                dt0=1.0,
+                **step_counter(start.clock),
                 y0=state,
                 args=_Course(streams, assignment, until),
                 event=diffrax.Event(_leg_is_over),

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.model.checked import Scalar
+from hughes_jax.model.corridor import Door, End
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import Particles
 from hughes_jax.solvers.balance import balance_point
@@ -37,6 +38,23 @@ def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
     return 1 / jnp.maximum(signal / (COURANT * mass), speed.free_speed * cells / (2 * corridor.length))
 
 
+def _exit_speed(scenario: Scenario, end: End) -> Scalar:
+    """The speed of a queue that flows at the door's capacity. Under that limit, the flow beyond cannot be greater."""
+    speed = scenario.speed
+    if not isinstance(end, Door):
+        return speed.free_speed
+    capacity, most = scenario.doors.capacity(end) / scenario.corridor.width, speed.capacity()
+    flow = jnp.minimum(capacity, most)
+    law = jax.lax.stop_gradient(speed)
+    congested = jnp.linspace(law.jam_density, law.peak_density(), 257)
+    queue = jnp.interp(jax.lax.stop_gradient(flow), law.flow(congested), congested)
+    # One Newton step from the root gives it the derivative of the implicit function theorem.
+    steepness = jnp.minimum(law(queue) + queue * law.slope(queue), -0.01 * law.free_speed)
+    limit = flow / (queue - (speed.flow(queue) - flow) / steepness)
+    # A door that passes more than the corridor can holds nobody up. Lift its limit gradually, to stay continuous.
+    return limit + (speed.free_speed - limit) * jnp.clip(4 * (capacity / most - 1), 0, 1)
+
+
 class Streams(eqx.Module):
     """What stays fixed while the particles walk."""
 
@@ -44,24 +62,19 @@ class Streams(eqx.Module):
     masses: PerCell
     release: PerParticle
     step: Scalar
-    throttle: Float[Array, " streams"]
-    """The factor on the speed beyond each exit, which makes the capacity there that of the door."""
+    exit_speed: Float[Array, " streams"]
+    """The speed limit beyond each exit."""
 
     @classmethod
     def of(cls, scenario: Scenario, particles: Particles) -> "Streams":
         """The streams of `particles`, one for each exit of the corridor."""
         corridor = scenario.corridor
-        throttle = jnp.ones(len(corridor.exits), particles.masses.dtype)
-        if corridor.has_door:
-            most = corridor.width * scenario.speed.capacity()
-            doors = jnp.stack([scenario.doors.capacity(corridor.ends[side]) for side in corridor.exits])
-            throttle = jnp.where(doors < most, doors, most) / most
         return cls(
             scenario,
             leader_first(particles.masses, corridor.exits),
             leader_first(particles.release, corridor.exits),
             _time_step(scenario, jax.lax.stop_gradient(jnp.mean(particles.masses)), particles.masses.size),
-            throttle,
+            jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
         )
 
     def distances(self, positions: Float[Array, " particles"]) -> PerParticle:
@@ -84,7 +97,8 @@ class Streams(eqx.Module):
         speeds = jnp.pad(law(self.density(distances)), ((0, 0), (1, 0)), constant_values=law.free_speed)
         if self.scenario.corridor.has_door:
             away = jnp.clip(distances / (DOOR_RAMP_STEPS * self.step * law.free_speed), 0, 1)
-            speeds = speeds * (1 - (1 - self.throttle[:, None]) * (1 - away**2 * (3 - 2 * away)))
+            limit = self.exit_speed[:, None]
+            speeds = jnp.minimum(speeds, limit + (law.free_speed - limit) * away**2 * (3 - 2 * away))
         if self.scenario.arrivals is not None:
             speeds = speeds * jnp.clip((time - self.release) / self.step + 0.5, 0, 1)
         return speeds

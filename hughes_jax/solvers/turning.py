@@ -6,7 +6,6 @@ gives the reason for each constant here.
 """
 
 import math
-import os
 
 import equinox as eqx
 import jax
@@ -18,17 +17,20 @@ from hughes_jax.solvers.atomise import Particles
 from hughes_jax.solvers.balance import initial_turning_point
 from hughes_jax.solvers.streams import PerParticle, Streams
 
-_E = lambda n, d: float(os.environ.get(n, d))
-
-WIDTH_PER_CUBE_ROOT = _E("KW", 0.2)
-MEMORY_PER_CUBE_ROOT = _E("KM", 0.35)
+WIDTH_PER_CUBE_ROOT = 0.12
+MEMORY_PER_CUBE_ROOT = 0.3
+"""Width and memory grow as the cube root of the cells: a shrinking share of the crowd, yet ever more particles."""
+FEWEST_CELLS = 800
+"""Below this many cells they stay as they are here, since any less would let single particles show in the gradient."""
 VACUUM_WIDTHS = 24.0
 """A vacuum counts as up to this many widths of rank, so that groups on its two sides are told apart sharply."""
-JOIN_BEHIND_WIDTHS = _E("KJ", 2.5)
+JOIN_BEHIND_WIDTHS = 1.2
 """People who turn join the other stream this far behind its tail, so as not to thin out those already in it."""
 RELAXATION = 0.8
 """The share of a full Newton step on the cost balance that the split takes in one time step."""
-FASTEST_SHIFT_WIDTHS = _E("KD", 1.5)
+SOFTNESS_WIDTHS = 0.12
+"""Turning fades in and out over this much overshoot. A sharp stop would freeze the cost's ripple into the gradient."""
+FASTEST_SHIFT_WIDTHS = 1.5
 NEGLIGIBLE_LOGIT = -9.0
 """A solve does not wait for particles whose weight is below the sigmoid of this, about 0.0001."""
 
@@ -54,8 +56,8 @@ class Assignment(eqx.Module):
         """The assignment, and the split that puts everyone left of the initial turning point in the left stream."""
         cells = particles.masses.size
         smoothing = jnp.asarray(smoothing, particles.masses.dtype)
-        width = smoothing * WIDTH_PER_CUBE_ROOT * cells ** (1 / 3)
-        memory = jnp.maximum(1.0, smoothing * MEMORY_PER_CUBE_ROOT * cells ** (1 / 3))
+        size = smoothing * max(cells, FEWEST_CELLS) ** (1 / 3)
+        width, memory = WIDTH_PER_CUBE_ROOT * size, jnp.maximum(1.0, MEMORY_PER_CUBE_ROOT * size)
         corridor = streams.scenario.corridor
         places = jnp.concatenate([corridor.extent[:1], particles.positions, corridor.extent[1:]])
         margins = jnp.diff(places)
@@ -95,7 +97,8 @@ class Assignment(eqx.Module):
         # The cost ripples as a shock passes from cell to cell. Unfiltered, the split would ratchet up on the crests.
         once = split.overshoot[1] + share / self.memory * (overshoot - split.overshoot[1])
         twice = split.overshoot[2] + share / self.memory * (once - split.overshoot[2])
-        surplus = jnp.maximum(twice, 0) / slope
+        softness = SOFTNESS_WIDTHS * self.width
+        surplus = softness * jax.nn.softplus(twice / (slope * softness))
         fastest = FASTEST_SHIFT_WIDTHS * self.width
         shift = share * fastest * jnp.tanh(RELAXATION * (surplus[1] - surplus[0]) / fastest)
         gain = jnp.stack([shift, -shift])

@@ -1,0 +1,47 @@
+import os
+import tempfile
+
+import jax
+import pytest
+
+# One cache for the workers and the commands that they start, since compiling takes most of the time.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"hughes-jax-tests-{os.getpid()}"))
+os.environ["MPLBACKEND"] = "Agg"
+jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+def pytest_unconfigure(config):
+    import shutil
+
+    if os.environ["JAX_COMPILATION_CACHE_DIR"].endswith(f"hughes-jax-tests-{os.getpid()}"):
+        shutil.rmtree(os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of measured data, which is not part of the project."""
+    from support import ROOT
+
+    folder = ROOT / os.environ.get("HUGHES_JAX_DATA", "../shared/data")
+    if not folder.is_dir():
+        pytest.skip("The measured data are not at hand. Point HUGHES_JAX_DATA at their folder.")
+    return folder.resolve()
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder. Gives its status, standard output and standard error."""
+    from hughes_jax.cli.app import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return command

@@ -1,0 +1,29 @@
+"""The measured corridor runs: fitted on one width, predicted on another."""
+
+import pytest
+from corridor_study import FREE, write_study
+
+import hughes_jax as hj
+
+pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
+
+
+def fitted(data, folder, start):
+    fit = hj.load_study(write_study(data / "corridor", folder, start)).fit(free=[*FREE, "cost.exponent"], starts=1)
+    assert [run.role for run in fit.runs].count("validate") == 8
+    assert any("cost.exponent is not determined" in note for note in fit.warnings)
+    return fit, next(run for run in fit.runs if run.name == "uo-180-180-070")
+
+
+def test_evacuations_from_the_last_entry(data, tmp_path):
+    fit, run = fitted(data, tmp_path, "last-entry")
+    assert run.scenario.head_count() == pytest.approx(40)
+    assert (run.observed["evacuation_time"], run.observed["mean_egress_time"]) == pytest.approx((27.69, 13.81), abs=1 / 16)
+    assert fit.errors()["validate"]["mean_egress_time"] <= 0.07
+
+
+def test_whole_runs(data, tmp_path):
+    fit, run = fitted(data, tmp_path, "first-entry")
+    assert run.scenario.head_count() == pytest.approx(148)
+    assert run.observed["mean_transit_time"] == pytest.approx(20.98, abs=1 / 16)
+    assert fit.errors()["validate"]["mean_transit_time"] <= 0.08

@@ -1,0 +1,120 @@
+"""Gradients against the continuum's and against closed forms."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from cases import load_cases
+from support import paper
+
+import hughes_jax as hj
+
+CASES = load_cases()
+pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
+
+
+@jax.jit
+def reverse(scenario):
+    return jax.grad(lambda scenario: hj.simulate(scenario, method=hj.Smooth(800)).evacuation_time)(scenario)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "linear-cost"])
+def test_one_reverse_pass_matches_the_continuum(name):
+    case, gradient = CASES[name], reverse(CASES[name].scenario())
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
+    occupied, density, cost = case.reference()
+    if case.turning:
+        assert np.all(np.sign(gradient.crowd.density[occupied]) == np.sign(density))
+        assert np.sign(gradient.cost.exponent) == np.sign(cost)
+    else:
+        by_density, by_cost = case.errors(gradient.crowd.density, gradient.cost.exponent)
+        assert by_density < 0.03 and by_cost < (0.03 if cost else 0.005)
+
+
+def test_time_scales_with_the_free_speed_and_the_corridor():
+    scenario = CASES["riemann-0.3-0.7"].scenario()
+    gradient, time = reverse(scenario), CASES["riemann-0.3-0.7"].values["evacuation_time"]
+    assert gradient.speed.free_speed == pytest.approx(-time, rel=0.01)
+    stretching = gradient.corridor.extent @ scenario.corridor.extent + gradient.crowd.edges @ scenario.crowd.edges
+    assert stretching == pytest.approx(time, rel=0.01)
+
+
+@pytest.mark.parametrize(("edges", "density"), [([-1, 0, 1], [0.2, 1.3]), ([0.5, 0.9], [0.4]), ([-1, 1], [0.0])])
+def test_gradients_are_finite_beyond_the_jam_for_one_group_and_for_nobody(edges, density):
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(reverse(paper(edges, density).as_arrays())))
+
+
+def test_the_gradient_of_a_failed_solve_is_nan():
+    gradient = reverse(hj.with_parameters(paper([-1, 1], [0.5]), {"corridor.width": -1.0}))
+    assert np.isnan(gradient.speed.free_speed) and np.isnan(gradient.crowd.density[0])
+
+
+def test_forward_mode_matches_the_continuum_for_three_quantities():
+    case = CASES["linear-cost"]
+    scenario, quantities = case.scenario(padded=False), ("evacuation_time", "mean_egress_time", "out_left")
+
+    def measure(values):
+        solution = hj.simulate(hj.with_parameters(scenario, values), method=hj.Smooth(800, forward_only=True))
+        return {name: getattr(solution, name) for name in quantities}
+
+    slopes = jax.jit(jax.jacfwd(measure))({"crowd.density": scenario.crowd.density, "cost.slope": scenario.cost.slope})
+    for name in quantities:
+        by_density, by_cost = case.errors(slopes[name]["crowd.density"], slopes[name]["cost.slope"], name)
+        assert by_density < 0.03 and (by_cost < 0.03 or name == "mean_egress_time")  # that one is nearly 0
+
+
+def drain_time(door):
+    corridor = hj.Corridor((0, 20), 2.0, "wall", door)
+    return hj.simulate(hj.Scenario(corridor, hj.Crowd([0, 20], [2.0])), method=hj.Smooth(400)).evacuation_time
+
+
+@pytest.mark.parametrize("mode", [jax.grad, jax.jacfwd])
+def test_both_modes_give_the_closed_form_at_a_door_under_vmap(mode):
+    doors = jnp.array([0.6, 0.9, 1.2])
+    np.testing.assert_allclose(jax.jit(jax.vmap(mode(drain_time)))(doors), -80 / (1.3 * doors**2), rtol=0.03)
+
+
+def test_second_derivatives_are_refused():
+    with pytest.raises(hj.InputError, match="Second derivatives"):
+        jax.eval_shape(jax.hessian(drain_time), 1.0)
+
+
+def test_the_batched_solve_and_its_gradient_export_for_cuda_without_callbacks():
+    def time(scenario):
+        return hj.simulate(scenario, method=hj.Smooth(64)).evacuation_time
+
+    batch = jax.tree.map(lambda leaf: jnp.stack([leaf] * 4).astype(jnp.float32), paper([-1, 1], [0.5]).as_arrays())
+    leaves, tree = jax.tree.flatten(batch)
+    for function in (time, jax.grad(time)):
+        flat = jax.jit(lambda *leaves, f=function: jax.tree.leaves(jax.vmap(f)(jax.tree.unflatten(tree, leaves))))
+        exported = jax.export.export(flat, platforms=["cuda"])(*leaves)
+        assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+
+
+def test_the_sensitivity_command_on_a_turning_case(run, tmp_path):
+    import json
+
+    from support import SCENARIO_FILE
+
+    case = CASES["riemann-0.1-0.9"]
+    (tmp_path / "s.toml").write_text(SCENARIO_FILE.replace("0.3, 0.7", "0.1, 0.9"))
+    status, out, _ = run("sensitivity", "s.toml", "--json", "--out", "results")
+    found = json.loads(out)
+    assert status == 0 and found["value"] == pytest.approx(case.values["evacuation_time"], rel=0.005)
+    assert max(case.errors(found["density"], found["parameters"]["cost.exponent"])) < 0.15
+    assert np.all(np.abs(found["density"] - case.reference()[1]) <= found["density_error"])
+    assert found["elasticities"]["speed.free_speed"] == pytest.approx(-1, abs=0.01)
+    by_bin = np.array(found["profile"]) * np.diff(found["profile_edges"])
+    np.testing.assert_allclose([by_bin[:50].sum(), by_bin[50:].sum()], found["density"], atol=0.01)
+    assert (tmp_path / "results" / "sensitivity.png").stat().st_size > 10_000
+
+
+def test_sensitivity_warns_where_there_is_no_derivative():
+    def warnings_for(density, exponent):
+        crowd = hj.Crowd([-1, 0, 1], density)
+        return " ".join(hj.sensitivity(hj.Scenario(hj.Corridor((-1, 1)), crowd, hj.Greenshields(1, 1), hj.InverseSpeed(exponent))).warnings)
+
+    assert "tie" in warnings_for([0.3, 0.3], 1.0)
+    assert "edge of a group" in warnings_for([0.1, 0.4], 0.0)
+    with pytest.raises(hj.InputError, match="Did you mean 'left_share'"):
+        hj.sensitivity(paper([-1, 1], [0.5]), of="left")
