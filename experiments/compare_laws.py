@@ -5,6 +5,7 @@ import dataclasses
 import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 from corridor_study import write_study
@@ -21,12 +22,16 @@ def main(data: Path, start: str) -> None:
         study = hj.load_study(write_study(data, Path(folder), start))
     figure = "mean_egress_time" if start == "last-entry" else "mean_transit_time"
 
-    def row(law: type[hj.SpeedLaw]) -> list[str]:
+    def row(law: Any) -> list[str]:
         scenario = dataclasses.replace(study.scenario, speed=law())
         with warnings.catch_warnings(action="ignore"):
             fit = hj.fit(scenario, study.observations, starts=1, leave_one_out=True)
         errors = fit.errors()
-        return [law.__name__, str(len(fit.space.names)), *(f"{errors[k][figure]:.1%}" for k in ("fit", "held_out", "validate"))]
+        return [
+            law.__name__,
+            str(len(fit.space.names)),
+            *(f"{errors[k][figure]:.1%}" for k in ("fit", "held_out", "validate")),
+        ]
 
     print_table(["law", "parameters", "fitted runs", "each left out", "other widths"], map(row, LAWS))
 

@@ -1,6 +1,7 @@
 """The errors of all three solvers: on the standard cases, against resolution, and as the smoothing shrinks."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from hughes_jax.plots.canvas import panels
 TIMES = [0.0, 0.5, 1.0]
 X = -1 + (np.arange(40_000) + 0.5) / 20_000
 RESOLUTIONS = (100, 200, 400, 800, 1600, 3200)
+KINDS: tuple[Any, ...] = (hj.Smooth, hj.Exact, hj.Godunov)
 SMOOTHINGS = (4.0, 2.0, 1.0, 0.5, 0.25)
 
 
@@ -47,8 +49,10 @@ def by_resolution(case: Case, ax: Axes) -> Iterator[list[str]]:
         truth = density_at_1(hj.simulate(scenario, method=hj.Godunov(20_000), times=TIMES))
     else:
         truth = hj.LaxHopf(scenario).density(1.0, X)
-    for kind in (hj.Smooth, hj.Exact, hj.Godunov):
-        errors = [distance(density_at_1(hj.simulate(scenario, method=kind(n), times=TIMES)), truth) for n in RESOLUTIONS]
+    for kind in KINDS:
+        errors = [
+            distance(density_at_1(hj.simulate(scenario, method=kind(n), times=TIMES)), truth) for n in RESOLUTIONS
+        ]
         order = -np.polyfit(np.log(RESOLUTIONS), np.log(errors), 1)[0]
         ax.loglog(RESOLUTIONS, errors, "o-", label=f"{kind.__name__}, order {order:.2f}")
         yield [case.name, kind.__name__, *(f"{error:.4f}" for error in errors), f"{order:.2f}"]
@@ -69,12 +73,16 @@ def by_smoothing(case: Case, ax: Axes) -> list[str]:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     cases = load_cases()
-    print_table(["solver", "evacuation time", "mean egress time", "mass out left", "turning point"], worst_errors(cases))
+    print_table(
+        ["solver", "evacuation time", "mean egress time", "mass out left", "turning point"], worst_errors(cases)
+    )
     shown = [cases["riemann-0.3-0.7"], cases["riemann-0.1-0.9"]]
     figure, axes = panels(3, 3, (4.2, 3.4))
     rows = (row for case, ax in zip(shown, axes, strict=False) for row in by_resolution(case, ax))
     print_table(["case", "solver", *map(str, RESOLUTIONS), "order"], rows)
-    print_table(["smoothing", *map(str, SMOOTHINGS)], (by_smoothing(case, axes[2]) for case in [*shown, cases["three-steps"]]))
+    print_table(
+        ["smoothing", *map(str, SMOOTHINGS)], (by_smoothing(case, axes[2]) for case in [*shown, cases["three-steps"]])
+    )
     figure.savefig(FIGURES / "convergence.png", dpi=90)
 
 

@@ -46,7 +46,11 @@ def share_doors() -> list[str]:
     """Two doors are 2.4 m wide together. The design is the left one's width."""
 
     def build(left: Design) -> hj.Scenario:
-        return hj.Scenario(hj.Corridor((0, 30), 2.5, left[0], 2.4 - left[0]), hj.Crowd([0, 18, 30], [0.6, 2.6]), cost=hj.LinearCost(2.0))
+        return hj.Scenario(
+            hj.Corridor((0, 30), 2.5, left[0], 2.4 - left[0]),
+            hj.Crowd([0, 18, 30], [0.6, 2.6]),
+            cost=hj.LinearCost(2.0),
+        )
 
     start = jnp.array([1.6])
     best = descend(build, start, lambda left: jnp.clip(left, 0.5, 1.9), 0.05)
@@ -89,4 +93,6 @@ def tune_cost() -> list[str]:
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     examples = (share_doors, place_people, tune_cost)
-    print_table(["design", "start", "found by gradient", "best of the exact search"], (example() for example in examples))
+    print_table(
+        ["design", "start", "found by gradient", "best of the exact search"], (example() for example in examples)
+    )

@@ -55,7 +55,10 @@ def alternatives() -> None:
         gradients += [forwards(sigmoid_blend.evacuation_time, case), exact_differences(case)]
         return [case.name, "yes" if case.turning else "no", *(pair(case, gradient) for gradient in gradients)]
 
-    print_table(["case", "turning", "Smooth(800)", "sigmoid blend", "differences of Exact(800)"], map(row, load_cases().values()))
+    print_table(
+        ["case", "turning", "Smooth(800)", "sigmoid blend", "differences of Exact(800)"],
+        map(row, load_cases().values()),
+    )
 
 
 def command() -> None:
@@ -71,7 +74,13 @@ def command() -> None:
             hits = misses <= estimates + 5e-5  # the references have four decimals
             covered.extend(hits)
             errors = pair(case, (found.density, found.parameters[case.cost_parameter]))
-            yield [case.name, "yes" if case.turning else "no", errors, f"{hits.sum()} of {hits.size}", str(len(found.warnings))]
+            yield [
+                case.name,
+                "yes" if case.turning else "no",
+                errors,
+                f"{hits.sum()} of {hits.size}",
+                str(len(found.warnings)),
+            ]
 
     print_table(["case", "turning", "error", "derivatives within their estimate", "warnings"], rows())
     print(f"\nThe error estimate covers {sum(covered)} of {len(covered)} derivatives.")
@@ -81,9 +90,12 @@ def outliers(first: int) -> None:
     case, errors = load_cases()["riemann-0.1-0.9"], []
     for cells in range(first, first + 20):
         method = hj.Smooth(cells, forward_only=True)
-        errors.append(case.errors(*forwards(lambda s, method=method: hj.simulate(s, method=method).evacuation_time, case)))
+        errors.append(
+            case.errors(*forwards(lambda s, method=method: hj.simulate(s, method=method).evacuation_time, case))
+        )
     low, high = np.min(errors, axis=0), np.max(errors, axis=0)
-    print(f"{first} to {first + 19} particles: by density {low[0]:.1%} to {high[0]:.1%}, by cost {low[1]:.1%} to {high[1]:.1%}")
+    by_density, by_cost = (f"{least:.1%} to {most:.1%}" for least, most in zip(low, high, strict=True))
+    print(f"{first} to {first + 19} particles: by density {by_density}, by cost {by_cost}")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,6 @@ from .files.report import write_report as write_report
 from .files.scenario import load_scenario as load_scenario
 from .files.study import load_study as load_study
 from .files.trajectories import read_trajectories as read_trajectories
-from .model.checked import number as number
 from .model.corridor import Corridor as Corridor
 from .model.corridor import Door as Door
 from .model.corridor import Doors as Doors

@@ -5,7 +5,9 @@ import jax
 import pytest
 
 # One cache for the workers and the commands that they start, since compiling takes most of the time.
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"hughes-jax-tests-{os.getpid()}"))
+os.environ.setdefault(
+    "JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"hughes-jax-tests-{os.getpid()}")
+)
 os.environ["MPLBACKEND"] = "Agg"
 jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

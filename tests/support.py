@@ -42,7 +42,9 @@ def padded_crowd(edges, density):
 
 
 def paper(edges, density, exponent=1.0):
-    return hj.Scenario(hj.Corridor((-1, 1)), padded_crowd(edges, density), hj.Greenshields(1, 1), hj.InverseSpeed(exponent))
+    return hj.Scenario(
+        hj.Corridor((-1, 1)), padded_crowd(edges, density), hj.Greenshields(1, 1), hj.InverseSpeed(exponent)
+    )
 
 
 def one_exit(edges, density, *, length, width, door=100.0, speed=(1.0, 4.0), arrivals=((0, 1), (0, 0))):

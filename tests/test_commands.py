@@ -48,7 +48,9 @@ def test_simulate_as_json(run, scenario, method):
     found = json.loads(out)
     assert status == 0 and found["times"] == [1, 0.5]
     assert (found["evacuation_time"], found["mean_egress_time"]) == pytest.approx((2.3809, 1.0952), rel=0.01)
-    assert (found["out_left"], found["out_right"], *found["turning_point"]) == pytest.approx((0.5, 0.5, 0.1098, 0.2528), abs=0.01)
+    assert (found["out_left"], found["out_right"], *found["turning_point"]) == pytest.approx(
+        (0.5, 0.5, 0.1098, 0.2528), abs=0.01
+    )
 
 
 def test_simulate_for_a_person(run, scenario, tmp_path):
@@ -103,7 +105,11 @@ def test_bad_arguments_exit_with_the_cause(run, scenario, study, arguments, caus
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [("drill.csv", "lost.csv", "lost.csv: There is no such file"), ("[1.0]", "[0.5]", "exceeds the crowd"), ("counts =", 'unit = "m"\ncounts =', "would be ignored")],
+    [
+        ("drill.csv", "lost.csv", "lost.csv: There is no such file"),
+        ("[1.0]", "[0.5]", "exceeds the crowd"),
+        ("counts =", 'unit = "m"\ncounts =', "would be ignored"),
+    ],
 )
 def test_a_bad_study_exits_with_the_cause(run, study, old, new, cause):
     study.write_text(STUDY.replace(old, new))

@@ -103,15 +103,22 @@ def test_the_robust_loss_resists_outliers_and_a_spline_learns_a_curve(start):
     speed = np.array(hj.Weidmann()(density))
     spoilt = hj.SpeedDensity(density, np.where(np.arange(50) % 7 == 3, 2.0, speed))
     flexible = dataclasses.replace(start, speed=hj.SplineSpeed(weights=np.zeros(8)))
-    misses = {loss: np.abs(hj.fit(flexible, spoilt, loss=loss, starts=1).scenario.speed(density) - speed).mean() for loss in ("squares", "robust")}
+    misses = {
+        loss: np.abs(hj.fit(flexible, spoilt, loss=loss, starts=1).scenario.speed(density) - speed).mean()
+        for loss in ("squares", "robust")
+    }
     assert misses["robust"] < 0.04 < 0.1 < misses["squares"]
 
 
 def test_the_jackknife_of_a_mean_is_students_interval_however_long_the_curves():
     offsets = np.array([0.3, -0.1, 0.2, -0.5, 0.1])
     units = [Linearised(np.full(400, offset), np.ones((400, 1))) for offset in offsets]
-    found = Uncertainty.of(Evaluation(units, Linearised(np.zeros(1), np.zeros((1, 1))), [], []), np.ones(5, bool), np.zeros(1, bool))
-    assert found.margin(Linearised(np.zeros(1), np.ones((1, 1)))) == pytest.approx(2.1318 * offsets.std(ddof=1) / 5**0.5, rel=1e-4)
+    found = Uncertainty.of(
+        Evaluation(units, Linearised(np.zeros(1), np.zeros((1, 1))), [], []), np.ones(5, bool), np.zeros(1, bool)
+    )
+    assert found.margin(Linearised(np.zeros(1), np.ones((1, 1)))) == pytest.approx(
+        2.1318 * offsets.std(ddof=1) / 5**0.5, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,11 @@ def test_the_sensitivity_command_on_a_turning_case(run, tmp_path):
 def test_sensitivity_warns_where_there_is_no_derivative():
     def warnings_for(density, exponent):
         crowd = hj.Crowd([-1, 0, 1], density)
-        return " ".join(hj.sensitivity(hj.Scenario(hj.Corridor((-1, 1)), crowd, hj.Greenshields(1, 1), hj.InverseSpeed(exponent))).warnings)
+        return " ".join(
+            hj.sensitivity(
+                hj.Scenario(hj.Corridor((-1, 1)), crowd, hj.Greenshields(1, 1), hj.InverseSpeed(exponent))
+            ).warnings
+        )
 
     assert "tie" in warnings_for([0.3, 0.3], 1.0)
     assert "edge of a group" in warnings_for([0.1, 0.4], 0.0)

@@ -12,7 +12,9 @@ EXITS = ENTRIES + 8 / 1.25
 
 
 def observed(table, left="open", right="entrance", **options):
-    return hj.observe(table, hj.Corridor((0, 8), 2.0, left, right), **{"frame_rate": 10, "start": "last-entry"} | options)
+    return hj.observe(
+        table, hj.Corridor((0, 8), 2.0, left, right), **{"frame_rate": 10, "start": "last-entry"} | options
+    )
 
 
 def summary(found):
@@ -58,7 +60,9 @@ def test_a_whole_run_has_arrivals_and_a_transit_time():
 @pytest.mark.parametrize("line", [0.0, 4.0, 8.0])
 @pytest.mark.parametrize("sway", [0.0, 0.2], ids=["stops on the line", "crosses back and forth"])
 def test_whoever_lingers_on_a_line_is_counted_once(line, sway):
-    x = np.concatenate([np.arange(9, line, -0.125), line + sway * (-1.0) ** np.arange(1, 21), np.arange(line, -1, -0.125)])
+    x = np.concatenate(
+        [np.arange(9, line, -0.125), line + sway * (-1.0) ** np.arange(1, 21), np.arange(line, -1, -0.125)]
+    )
     found = observed(pd.DataFrame({"id": 1, "frame": np.arange(x.size), "x": x, "y": 0.0}), start=0.0, lines=[4.0])
     assert (found.egress.times.size, found.lines[0].crossed[-1]) == (1, -1)
     assert summary(found)["people"] == pytest.approx(1)
@@ -70,7 +74,12 @@ def test_people_inside_at_the_end_are_censored_not_dropped():
     shares, seen = found.egress.shares(6)
     np.testing.assert_allclose(shares, (np.arange(4) + 0.5) / 6)
     assert seen == pytest.approx(4 / 6)
-    assert summary(found) == {"evacuation_time": None, "mean_egress_time": None, "still_inside": 2, "people": pytest.approx(6)}
+    assert summary(found) == {
+        "evacuation_time": None,
+        "mean_egress_time": None,
+        "still_inside": 2,
+        "people": pytest.approx(6),
+    }
 
 
 def test_a_track_that_a_simulator_ends_at_the_exit_has_left():

@@ -70,7 +70,9 @@ def test_a_scenario_reads_the_same_however_saved(file, save):
     assert isinstance(scenario.speed, hj.Greenshields) and scenario.crowd.density.tolist() == [0.3, 0.7]
 
 
-@pytest.mark.parametrize("header", ["# framerate: 25 fps\n# id frame x/cm y/cm z/cm", "#framerate: 25\n#X,Y,Z: coordinates (in cm)"])
+@pytest.mark.parametrize(
+    "header", ["# framerate: 25 fps\n# id frame x/cm y/cm z/cm", "#framerate: 25\n#X,Y,Z: coordinates (in cm)"]
+)
 def test_a_header_gives_the_rate_and_the_unit_and_must_not_be_contradicted(file, header):
     path = file(f"{header}\n7\t50\t150.0\t20\t170\n7\t51\t155.0\t20\t170\n")
     np.testing.assert_allclose(hj.read_trajectories(path)[["time", "x"]], [[2, 1.5], [2.04, 1.55]])
@@ -79,7 +81,9 @@ def test_a_header_gives_the_rate_and_the_unit_and_must_not_be_contradicted(file,
             hj.read_trajectories(path, **stated)
 
 
-@pytest.mark.parametrize(("stated", "cause"), [({"unit": "m"}, "frame rate is unknown"), ({"frame_rate": 16}, "unit is unknown")])
+@pytest.mark.parametrize(
+    ("stated", "cause"), [({"unit": "m"}, "frame rate is unknown"), ({"frame_rate": 16}, "unit is unknown")]
+)
 def test_what_a_file_does_not_say_must_be_stated(file, stated, cause):
     with pytest.raises(hj.InputError, match=cause):
         hj.read_trajectories(file("1 43 79.0 774.0 183.0\n"), **stated)
@@ -100,6 +104,7 @@ def test_units_in_a_header_lines_and_a_clock_start(file):
         ("time,left,right\n0,0,0\n\n1,NaN,2\n", "line 4, column left"),
         ("time,left,right\n0,0,0\n1,,2\n", "line 3, column left"),
         ('time,left,right\n0,0,0\n1,"1,234",2\n', "ambiguous"),
+        ("time,left\n0,0\n#DIV/0!,1\n", "line 3, column time"),
         ("time,left,left\n0,0,0\n", "two columns"),
         ("time,left\n0:99,1\n", "not a time"),
         (b"PK\x03\x04\x14\x00", "spreadsheet"),

@@ -124,7 +124,9 @@ def test_quantiles_and_counts_of_a_steady_outflow():
     np.testing.assert_allclose(solution.egress_quantile([0.25, 0.5, 1.0]), np.array([1, 2, 4]) / 3, rtol=0.005)
     np.testing.assert_allclose(solution.egress_times(2), [1 / 3, 1], rtol=0.005)
     np.testing.assert_allclose(solution.people_out([0.4, 9.0]), [[0.075, 0.25]] * 2, rtol=0.005)
-    np.testing.assert_allclose(solution.density([1.0, 0.0, 0.5], [-2, -0.9, 0]), [[0, 0.25, 0], [0, 0.25, 0.25], [0, 0.25, 0]], atol=1e-3)
+    np.testing.assert_allclose(
+        solution.density([1.0, 0.0, 0.5], [-2, -0.9, 0]), [[0, 0.25, 0], [0, 0.25, 0.25], [0, 0.25, 0]], atol=1e-3
+    )
     assert "evacuation_time=1.33" in repr(solution)
 
 
@@ -133,12 +135,16 @@ def test_a_queue_at_a_door_drains_at_its_capacity_and_spills_back(method):
     solution = solve(one_exit([0, 20], [1.5], length=20, width=2, door=0.5), method, [0.0, 10.0, 30.0])
     assert solution.evacuation_time == pytest.approx(60 / (1.3 * 0.5), rel=0.01)
     queue = 2 * (1 + np.sqrt(1 - 0.325))  # the congested density at the door's flow
-    np.testing.assert_allclose(solution.snapshots.density(np.array([1.0, 5.0]))[1:], [[queue, 1.5], [queue, queue]], rtol=0.01)
+    np.testing.assert_allclose(
+        solution.snapshots.density(np.array([1.0, 5.0]))[1:], [[queue, 1.5], [queue, queue]], rtol=0.01
+    )
 
 
 @every_method
 def test_arrivals_in_free_flow_take_the_walking_time(method):
-    solution = solve(one_exit([0, 10], [0], length=10, width=2, arrivals=([0, 400], [0, 600])), method, [0.0, 50.0, 99.0])
+    solution = solve(
+        one_exit([0, 10], [0], length=10, width=2, arrivals=([0, 400], [0, 600])), method, [0.0, 50.0, 99.0]
+    )
     assert solution.out_left == pytest.approx(600)
     assert solution.mean_transit_time == pytest.approx(10 / 0.75, rel=0.02)  # a flow of 0.75 has density 1
     np.testing.assert_allclose(solution.snapshots.density(np.array([2.0, 9.99]))[1:], 1.0, rtol=0.05)
@@ -146,7 +152,9 @@ def test_arrivals_in_free_flow_take_the_walking_time(method):
 
 @every_method
 def test_people_wait_outside_a_full_corridor(method):
-    solution = solve(one_exit([0, 4], [0], length=4, width=1, door=0.4, arrivals=([0, 10], [0, 200])), method, [0.0, 50.0, 99.0])
+    solution = solve(
+        one_exit([0, 4], [0], length=4, width=1, door=0.4, arrivals=([0, 10], [0, 200])), method, [0.0, 50.0, 99.0]
+    )
     draining = 200 / (1.3 * 0.4)
     assert solution.mean_transit_time == pytest.approx(5 + draining / 2 - 5, rel=0.02)
     assert solution.snapshots.density(np.linspace(0, 3.99, 50)).max() <= 4 + 1e-9
@@ -201,7 +209,9 @@ def test_properties_of_random_scenarios(method, seed):
     assert np.all(np.diff(solution.snapshots.positions) >= 0)
     assert density.min() >= -1e-12 and density.max() <= scenario.speed.jam_density * (1 + 1e-9)
     assert np.diff(solution.people_out(np.linspace(0, 60, 2000))).min() >= -1e-9 * people
-    assert solution.mean_egress_time == pytest.approx(float(solve(scenario, GODUNOV, times).mean_egress_time), rel=0.015)
+    assert solution.mean_egress_time == pytest.approx(
+        float(solve(scenario, GODUNOV, times).mean_egress_time), rel=0.015
+    )
 
     expected = [solution.evacuation_time, solution.out_left]
     mirrored = solve(random_scenario(seed, mirrored=True), method, times)
@@ -213,8 +223,8 @@ def test_properties_of_random_scenarios(method, seed):
 @pytest.mark.parametrize("kind", [hj.Smooth, hj.Exact, hj.Godunov])
 def test_under_vmap_a_failed_scenario_is_nan_and_spoils_no_other(kind):
     class Cubic(hj.SpeedLaw):
-        free_speed: jax.Array = hj.number(1.0)
-        jam_density: jax.Array = hj.number(1.0)
+        free_speed: float = 1.0
+        jam_density: float = 1.0
 
         def formula(self, density):
             return self.free_speed * (1 - (density / self.jam_density) ** 3)
@@ -245,4 +255,6 @@ def test_float32_stays_float32_and_close_to_the_continuum(method):
     assert solution.evacuation_time.dtype == solution.snapshots.turning_point.dtype == jnp.float32
     assert solution.evacuation_time == pytest.approx(case.values["evacuation_time"], rel=0.015)
     if method is SMOOTH:
-        assert solution.evacuation_time == pytest.approx(float(solve(case.scenario(), method).evacuation_time), rel=1e-3)
+        assert solution.evacuation_time == pytest.approx(
+            float(solve(case.scenario(), method).evacuation_time), rel=1e-3
+        )

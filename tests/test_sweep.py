@@ -13,8 +13,23 @@ import hughes_jax as hj
 from hughes_jax.files.sweeps import SweepStore
 
 # One open exit: a uniform crowd below the critical density needs 2 / (v (1 - ρ)).
-ONE_EXIT = SCENARIO_FILE.replace('right = "open"', 'right = "wall"').replace("-1.0, 0.0, 1.0", "-1.0, 1.0").replace("0.3, 0.7", "0.3")
-COMMAND = ["sweep", "s.toml", "--vary", "crowd.density[0]=0.1,0.2,-1,0.4", "--vary", "speed.free_speed=1:2:3", "--gradients", "--chunk-size", "4", "--json"]
+ONE_EXIT = (
+    SCENARIO_FILE.replace('right = "open"', 'right = "wall"')
+    .replace("-1.0, 0.0, 1.0", "-1.0, 1.0")
+    .replace("0.3, 0.7", "0.3")
+)
+COMMAND = [
+    "sweep",
+    "s.toml",
+    "--vary",
+    "crowd.density[0]=0.1,0.2,-1,0.4",
+    "--vary",
+    "speed.free_speed=1:2:3",
+    "--gradients",
+    "--chunk-size",
+    "4",
+    "--json",
+]
 
 
 @pytest.fixture
@@ -29,7 +44,9 @@ def test_a_sweep_gives_closed_forms_and_marks_what_fails(single):
     good, bad = single.query("status == 'finished'"), single.query("status != 'finished'")
     density, speed = good["crowd.density[0]"], good["speed.free_speed"]
     np.testing.assert_allclose(good["evacuation_time"], 2 / (speed * (1 - density)), rtol=0.002)
-    np.testing.assert_allclose(good["d(evacuation_time)/d(crowd.density[0])"], 2 / (speed * (1 - density) ** 2), rtol=0.01)
+    np.testing.assert_allclose(
+        good["d(evacuation_time)/d(crowd.density[0])"], 2 / (speed * (1 - density) ** 2), rtol=0.01
+    )
     assert bad["row"].tolist() == [6, 7, 8] and set(bad["status"]) == {"invalid_scenario"}
     assert bad.iloc[:, 4:].isna().all(axis=None)
 
@@ -55,7 +72,9 @@ def test_an_interrupted_sweep_resumes_and_another_is_not_mixed_in(run, single, t
 def launch(folder, devices, *arguments):
     environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
     command = [sys.executable, "-m", "hughes_jax", *COMMAND, *arguments]
-    return subprocess.Popen(command, cwd=folder, env=environment | {"JAX_NUM_CPU_DEVICES": str(devices)}, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command, cwd=folder, env=environment | {"JAX_NUM_CPU_DEVICES": str(devices)}, stdout=subprocess.PIPE, text=True
+    )
 
 
 def finish(processes):

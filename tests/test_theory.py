@@ -47,9 +47,14 @@ def test_the_constants_have_their_closed_forms(laws):
 
 def test_riemann_data(laws):
     thin, dense = 0.3, 0.6
-    printed = (2 - dense) * (1 - 2 * dense) / (1 - dense) + thin**2 / (1 - thin) ** 2 + thin * (1 - 2 * dense) / (1 - dense) ** 2
+    printed = (
+        (2 - dense) * (1 - 2 * dense) / (1 - dense)
+        + thin**2 / (1 - thin) ** 2
+        + thin * (1 - 2 * dense) / (1 - dense) ** 2
+    )
     assert theory.riemann_margin(*laws, thin, dense) == pytest.approx(
-        thin / (1 - thin) ** 2 - dense / (1 - dense) ** 2
+        thin / (1 - thin) ** 2
+        - dense / (1 - dense) ** 2
         + (1 - thin) * ((1 - 2 * thin) / (1 - thin) ** 2 - (1 - 2 * dense) / (1 - dense) ** 2)
         + 2 * (1 - dense)
     )

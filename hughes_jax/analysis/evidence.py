@@ -27,8 +27,8 @@ class Weights:
     egress: float = 1.0
     counts: float = 1.0
     lines: float = 0.5
-    density: float = 0.0
-    speed: float = 0.0
+    density: float = 0.01
+    speed: float = 0.01
     speed_density: float = 0.2
 
     def __post_init__(self) -> None:

@@ -191,6 +191,7 @@ def _evaluate(
         return jax.lax.map(lambda pair: jax.lax.cond(pair[1], traced, lambda _: zeros, pair[0]), (batch, wanted))
 
     def one_table(table: Term) -> Any:
-        return linearised(lambda values: weighted(table, with_parameters(base, values).speed(table.where), robust))
+        density = jnp.asarray(table.where)
+        return linearised(lambda values: weighted(table, with_parameters(base, values).speed(density), robust))
 
     return [one_batch(*pair) for pair in zip(batches, wanted, strict=True)], [one_table(table) for table in tables]

@@ -89,7 +89,7 @@ class Counts:
             for side in SIDES
             if (values := getattr(self, side)) is not None
         }
-        order = np.lexsort((sum(columns.values()), times))
+        order = np.lexsort((np.sum(list(columns.values()), axis=0), times))
         object.__setattr__(self, "times", times[order])
         for side, counts in columns.items():
             object.__setattr__(self, side, counts[order])

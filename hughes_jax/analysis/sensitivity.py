@@ -40,7 +40,9 @@ PROFILE_BINS = 100
 COARSER = 4
 NUDGES = (0.001, -0.001, 0.002, -0.002, 0.003, -0.003)
 """Relative changes to the crowd. Each moves the particles against the turning point, which averages out their grain."""
-ERROR_FLOOR = 0.005
+SAFETY = 2.0
+"""The change with resolution is the error if the order is 1/2. Where people turn, the order can be lower still."""
+ERROR_FLOOR = 0.01
 UNRELIABLE = 0.15
 """A gradient whose estimated error is more than this share of it gets a warning."""
 TIE = 0.005
@@ -97,8 +99,9 @@ def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
     fine = np.concatenate(
         [*(np.linspace(a, b, n, endpoint=False) for a, b, n in zip(edges, edges[1:], bins, strict=False)), edges[-1:]]
     )
-    block = np.repeat(np.arange(density.size), bins)
-    crowd = Crowd(jnp.asarray(fine, edges.dtype), jnp.asarray(density[block]))
+    block, spare = np.repeat(np.arange(density.size), bins), (0, -bins.sum() % 128)
+    # Bins of no length round the number up, so that other crowds find this program in the compilation cache.
+    crowd = Crowd(np.pad(fine, spare, "edge").astype(edges.dtype), np.pad(density[block], spare))
     return eqx.tree_at(lambda s: s.crowd, scenario, crowd), block
 
 
@@ -115,8 +118,10 @@ def _parameters(scenario: Scenario) -> dict[str, float]:
 def _nudged(scenario: Scenario, block: np.ndarray, nudge: float) -> Scenario:
     """Neighbouring blocks change in opposite directions."""
     density = np.asarray(scenario.crowd.density)
-    order = np.cumsum(np.diff(block, prepend=-1) * (density > 0))
-    return eqx.tree_at(lambda s: s.crowd.density, scenario, (density * (1 + nudge * (-1) ** order)).astype(density.dtype))
+    order = np.cumsum(np.diff(np.resize(block, density.size), prepend=-1) * (density > 0))
+    return eqx.tree_at(
+        lambda s: s.crowd.density, scenario, (density * (1 + nudge * (-1) ** order)).astype(density.dtype)
+    )
 
 
 def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, particles: int) -> list[list[_Pass]]:
@@ -130,7 +135,7 @@ def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, par
             gradient, (value, status, exit_times) = jax.device_get(program.result()(crowd, method))
         if status != Status.FINISHED:
             raise SolveError(f"The solve did not finish. {Status(int(status)).advice}")
-        by_bin = gradient.crowd.density
+        by_bin = gradient.crowd.density[: block.size]
         by_name = list(_parameters(gradient).values())
         return _Pass(np.concatenate([[value], by_bin, np.bincount(block, by_bin), by_name]), exit_times)
 
@@ -145,10 +150,10 @@ def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, par
 
 
 def _estimate(fine: list[_Pass], coarse: list[_Pass]) -> tuple[np.ndarray, np.ndarray]:
-    """Means without the two extremes, and their errors. The change with resolution covers an order down to 1/2."""
+    """Means without the two extremes, and their errors."""
     rows, rough = (np.array([one.figures for one in passes]) for passes in (fine, coarse))
     best = stats.trim_mean(rows, 0.2, axis=0)
-    error = np.abs(best - stats.trim_mean(rough, 0.2, axis=0))
+    error = SAFETY * np.abs(best - stats.trim_mean(rough, 0.2, axis=0))
     # The value itself changes with the nudges, and evenly so: that is no error.
     error[1:] += rows.std(axis=0)[1:] + ERROR_FLOOR * np.abs(best[1:])
     return best, error
@@ -196,7 +201,7 @@ def sensitivity(
     if scenario.head_count() == 0:
         raise InputError("The corridor is empty, so there is nothing to differentiate. Give the crowd some density.")
     refined, block = _refined(scenario)
-    edges, names = np.asarray(refined.crowd.edges, float), list(_parameters(scenario))
+    edges, names = np.asarray(refined.crowd.edges, float)[: block.size + 1], list(_parameters(scenario))
     areas = np.diff(edges) * float(scenario.corridor.width)
     fine, coarse = _passes(refined, block, of, quantile or 0.9, particles)
     estimate, error = _estimate(fine, coarse)

@@ -59,7 +59,7 @@ def _options(
 
 
 def _print(result: tuple[dict[str, Any], str], as_json: bool) -> None:
-    print(json_text(result[0]) if as_json else result[1])
+    print(json_text(result[0]) if as_json else result[1], flush=True)
 
 
 def _check_scenario(scenario: Path, saved_fit: Path | None) -> None:

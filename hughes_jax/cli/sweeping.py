@@ -1,6 +1,7 @@
 """`hughes-jax sweep`."""
 
 import dataclasses
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -38,6 +39,10 @@ PARTICLES = 200
 def _join(address: str, count: int, index: int) -> None:
     if not (0 <= index < count and address.rpartition(":")[2].isdigit()):
         raise InputError("--distributed takes HOST:PORT, the number of processes, and this one's index from 0.")
+    # The transport greets on the process's standard output, which is for the result alone.
+    results = os.dup(1)
+    os.dup2(2, 1)
+    sys.stdout = os.fdopen(results, "w")
     # Left to itself, JAX listens on every interface and probes for a cluster.
     jax.distributed.initialize(
         address, count, index, cluster_detection_method="deactivate", coordinator_bind_address=address

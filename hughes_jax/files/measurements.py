@@ -10,7 +10,7 @@ from hughes_jax.errors import InputError
 from hughes_jax.files.tables import TextTable, parse_table
 from hughes_jax.files.text import located, read_text
 
-_TIME = dict.fromkeys(("t", "seconds", "egresstime"), "time")
+_TIME: dict[str, str] = dict.fromkeys(("t", "seconds", "egresstime"), "time")
 _LINE = re.compile(r"x=([-+]?\d+(?:[.,]\d+)?)")
 
 

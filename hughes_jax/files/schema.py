@@ -323,7 +323,7 @@ class FitFile(Laws):
         if "format_version" not in data:
             raise ValueError("This is not a saved fit: it has no format_version. Use the fit.toml that `fit` wrote")
         if data["format_version"] != FIT_FORMAT:
-            raise ValueError(f"This release reads format_version {FIT_FORMAT}, not {data['format_version']}. Upgrade")
+            raise ValueError(f"This release reads format_version {FIT_FORMAT}, not {data['format_version']!r}. Upgrade")
         return data
 
     @model_validator(mode="after")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hughes_jax.analysis.sweep import FieldGrid, Sweep
-from hughes_jax.errors import InputError
+from hughes_jax.errors import HughesWarning, InputError
 from hughes_jax.files.output import Output, csv_text
 from hughes_jax.files.tables import parse_table
 from hughes_jax.files.text import located, read_text, replacing
@@ -26,7 +27,8 @@ def read_design(path: Path, scenario: Scenario) -> pd.DataFrame:
     """A table with a column for each parameter, by dotted name, and a row for each scenario."""
     known = named_values(scenario)
     # Headers are matched without case, blanks or underscores.
-    aliases = {name.replace("_", ""): name for name in known}
+    entries = [f"{name}[{k}]" for name, value in known.items() for k in range(value.size * value.ndim)]
+    aliases = {name.replace("_", ""): name for name in (*known, *entries)}
     tables = tuple({name.split(".")[0] + "." for name in known})
     with located(path):
         table = parse_table(
@@ -37,9 +39,12 @@ def read_design(path: Path, scenario: Scenario) -> pd.DataFrame:
             ),
             "named as parameters, such as speed.free_speed or crowd.density[0]",
         )
-        for name in table.cells:
-            get_parameter(scenario, str(name))
-        return pd.DataFrame({name: table.numbers(str(name)) for name in table.cells})
+        names = [name for name in map(str, table.cells) if "." in name]
+        for name in names:
+            get_parameter(scenario, name)
+        if others := [name for name in map(str, table.cells) if name not in names]:
+            warnings.warn(f"{path}: these columns are no parameters, and are not used: {others}.", HughesWarning, 2)
+        return pd.DataFrame({name: table.numbers(name) for name in names})
 
 
 def fingerprint(*inputs: Any) -> str:

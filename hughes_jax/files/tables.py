@@ -18,6 +18,7 @@ HEADER_WITHIN = 500
 _BLANKS = r"\s+"
 _SEPARATORS = ("\t", ";", ",", "|", _BLANKS)
 _UNIT = re.compile(r"(.*?)[\s_]*(?:/|\[|\(|_| in )\s*(m|cm|mm|s|ms|min|sec|seconds|m/s|1/m\S*|p/m\S*)\s*[\])]?")
+_COMMENT = re.compile(r'^[ \t"]*#(?!N/A|NV\b|[A-Z/0]+[!?]).*$', re.MULTILINE)  # a spreadsheet's #DIV/0! is no comment
 _SECONDS = {None: 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0}
 
 
@@ -69,8 +70,9 @@ class TextTable:
         """A column of names, in which 7, 007 and 7.0 are the same."""
         codes, distinct = pd.factorize(self.cells[column])
         names = np.array([re.sub(r"^0*(\d+)(?:[.,]0*)?$", r"\1", name.strip()) for name in distinct], dtype=object)
-        if "" in names:
-            self.text(column)
+        if {"", "total", "sum"} & {name.lower() for name in names}:
+            cells = self.text(column)
+            self._refuse(cells, cells.str.lower().isin(["total", "sum"]), "marks a row of totals. Remove the row")
         return names[codes]
 
     def seconds(self, column: str) -> Float[np.ndarray, " rows"]:
@@ -121,7 +123,7 @@ def _find_header(
                 return index + 1, separator, columns
             filled = [cell for cell in cells if cell]
             if headless and len(filled) >= len(headless) and not line.startswith("#") and all(map(_is_number, filled)):
-                return index, separator, [(name, None) for name in headless] + [("", None)] * (len(cells) - len(headless))
+                return index, separator, [(name, None) for name in (*headless, *[""] * (len(cells) - len(headless)))]
     return None
 
 
@@ -153,7 +155,7 @@ def parse_table(
     if len(names) == 1:
         separator = "\t"
 
-    body = re.sub(r"(?m)^[ \t\"]*#.*$", "", "\n".join(lines[first:]))
+    body = _COMMENT.sub("", "\n".join(lines[first:]))
     spare = len(names) + 8
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -28,13 +28,6 @@ def as_float(value: Any) -> Any:
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
 
 
-def number(default: float | None = None) -> Any:
-    """Declare a differentiable parameter of a law, with an optional default."""
-    if default is None:
-        return eqx.field(converter=as_float)
-    return eqx.field(converter=as_float, default=default)
-
-
 def positive(value: Any, name: str) -> tuple[Any, str]:
     """The rule that `value` is finite and above zero."""
     return (value > 0) & (value < np.inf), f"{name} must be a finite number above 0{_shown(value)}."

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, increasing, non_negative, number, positive
+from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, increasing, non_negative, positive
 
 
 class Open(eqx.Module):
@@ -25,7 +25,7 @@ class Entrance(eqx.Module):
 class Door(eqx.Module):
     """An exit `width` metres wide. Its capacity follows from `Doors`."""
 
-    width: Scalar = number()
+    width: Scalar = eqx.field(converter=as_float)
 
 
 End = Open | Wall | Entrance | Door
@@ -49,7 +49,7 @@ class Corridor(Checked):
     """
 
     extent: Float[Array, "2"] = eqx.field(converter=as_float)
-    width: Scalar = number(1.0)
+    width: Scalar = eqx.field(converter=as_float, default=1.0)
     left: End = eqx.field(converter=_as_end, default="open")
     right: End = eqx.field(converter=_as_end, default="open")
 
@@ -86,8 +86,8 @@ class Corridor(Checked):
 class Doors(Checked):
     """A door passes at most `specific_flow` people per second and metre, over its width less a layer on each side."""
 
-    specific_flow: Scalar = number(1.3)
-    boundary_layer: Scalar = number(0.0)
+    specific_flow: Scalar = eqx.field(converter=as_float, default=1.3)
+    boundary_layer: Scalar = eqx.field(converter=as_float, default=0.0)
 
     def capacity(self, end: End) -> Scalar:
         """The most people per second that `end` lets out: infinite if it is open, 0 if it is no exit."""

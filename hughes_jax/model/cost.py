@@ -2,10 +2,11 @@
 
 import abc
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hughes_jax.model.checked import Checked, Rules, Scalar, non_negative, number
+from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative
 from hughes_jax.model.speed import SpeedLaw
 
 SLOWEST = 1e-3
@@ -30,10 +31,10 @@ class ConstantCost(CostLaw):
 class InverseSpeed(CostLaw):
     """c = (v(0) / v) ** exponent. With exponent 1 people take the exit that looks quicker."""
 
-    exponent: Scalar = number(1.0)
+    exponent: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def __call__(self, density: Float[Array, "*shape"], speed: SpeedLaw) -> Float[Array, "*shape"]:
-        return jnp.exp(-self.exponent * jnp.log(jnp.maximum(speed(density) / speed.free_speed, SLOWEST)))
+        return jnp.exp(-self.exponent * jnp.log(jnp.maximum(speed(density) * (1 / speed.free_speed), SLOWEST)))
 
     def rules(self) -> Rules:
         yield non_negative(self.exponent, "cost.exponent")
@@ -42,7 +43,7 @@ class InverseSpeed(CostLaw):
 class LinearCost(CostLaw):
     """c = 1 + slope ρ / jam_density."""
 
-    slope: Scalar = number(1.0)
+    slope: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def __call__(self, density: Float[Array, "*shape"], speed: SpeedLaw) -> Float[Array, "*shape"]:
         return 1 + self.slope * density / speed.jam_density

@@ -4,21 +4,15 @@ Both speed laws write the flow as free_speed ρ (1 - G(u) / (u G(1))), with u = 
 flat from 0. Then the speed falls from `free_speed` to 0, and the flow is concave, so it has a single peak.
 """
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hughes_jax.model.checked import Rules, Scalar, as_float, number
+from hughes_jax.model.checked import Rules, Scalar, as_float
 from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.speed import SpeedLaw
-
-
-def _vector(default: list[float]) -> Any:
-    return eqx.field(converter=as_float, default=tuple(default))
 
 
 def _vector_rules(table: str, **vectors: Float[Array, "..."] | np.ndarray) -> Rules:
@@ -35,9 +29,9 @@ class SplineSpeed(SpeedLaw):
     `weights[k]` is the logarithm of the flow's curvature on piece k. Equal weights give Greenshields' law.
     """
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
-    weights: Float[Array, " units"] = _vector([0.0] * 6)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
+    weights: Float[Array, " units"] = eqx.field(converter=as_float, default=(0.0,) * 6)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         pieces = self.weights.size
@@ -58,11 +52,11 @@ class SplineSpeed(SpeedLaw):
 class NetworkSpeed(SpeedLaw):
     """A monotone speed from one layer of softplus units. `weights` and `gains` are logarithms."""
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
-    weights: Float[Array, " units"] = _vector([0.0, -1.0, -2.0])
-    gains: Float[Array, " units"] = _vector([2.0, 2.0, 2.0])
-    centres: Float[Array, " units"] = _vector([0.2, 0.5, 0.8])
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
+    weights: Float[Array, " units"] = eqx.field(converter=as_float, default=(0.0, -1.0, -2.0))
+    gains: Float[Array, " units"] = eqx.field(converter=as_float, default=(2.0, 2.0, 2.0))
+    centres: Float[Array, " units"] = eqx.field(converter=as_float, default=(0.2, 0.5, 0.8))
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         def bend(share: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -85,9 +79,9 @@ class NetworkSpeed(SpeedLaw):
 class NetworkCost(CostLaw):
     """An increasing convex cost with c(0) = 1, from one layer of softplus units in ρ / jam_density."""
 
-    weights: Float[Array, " units"] = _vector([-1.5, -1.0, 0.0])
-    gains: Float[Array, " units"] = _vector([1.5, 1.5, 1.5])
-    centres: Float[Array, " units"] = _vector([0.2, 0.5, 0.8])
+    weights: Float[Array, " units"] = eqx.field(converter=as_float, default=(-1.5, -1.0, 0.0))
+    gains: Float[Array, " units"] = eqx.field(converter=as_float, default=(1.5, 1.5, 1.5))
+    centres: Float[Array, " units"] = eqx.field(converter=as_float, default=(0.2, 0.5, 0.8))
 
     def __call__(self, density: Float[Array, "*shape"], speed: SpeedLaw) -> Float[Array, "*shape"]:
         share = density / speed.jam_density

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hughes_jax.model.checked import Checked, Rules, Scalar, non_negative, number, positive
+from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative, positive
 
 
 class SpeedLaw(Checked):
@@ -61,8 +61,8 @@ class SpeedLaw(Checked):
 class Greenshields(SpeedLaw):
     """v = free_speed (1 - ρ / jam_density)."""
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return self.free_speed - self.free_speed / self.jam_density * density
@@ -74,9 +74,9 @@ class Greenshields(SpeedLaw):
 class Weidmann(SpeedLaw):
     """v = free_speed (1 - exp(-gamma (1/ρ - 1/jam_density))), with Weidmann's constants as defaults."""
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
-    gamma: Scalar = number(1.913)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
+    gamma: Scalar = eqx.field(converter=as_float, default=1.913)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return self.free_speed * (1 - jnp.exp(-self.gamma * (1 / density - 1 / self.jam_density)))
@@ -89,9 +89,9 @@ class Weidmann(SpeedLaw):
 class PowerLaw(SpeedLaw):
     """v = free_speed (1 - (ρ / jam_density) ** exponent)."""
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
-    exponent: Scalar = number(1.0)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
+    exponent: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return self.free_speed * (1 - (density / self.jam_density) ** self.exponent)
@@ -107,9 +107,9 @@ class PowerLaw(SpeedLaw):
 class Triangular(SpeedLaw):
     """Free speed up to `critical_density`; beyond it the flow falls in a straight line to 0 at `jam_density`."""
 
-    free_speed: Scalar = number(1.34)
-    jam_density: Scalar = number(5.4)
-    critical_density: Scalar = number(1.0)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.34)
+    jam_density: Scalar = eqx.field(converter=as_float, default=5.4)
+    critical_density: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         congested = (self.jam_density / density - 1) / (self.jam_density / self.critical_density - 1)
@@ -127,9 +127,9 @@ class Triangular(SpeedLaw):
 class SFPE(SpeedLaw):
     """Free speed up to `free_density`, then a straight line to 0. The defaults are 1.40 (1 - 0.266 max(ρ, 0.54))."""
 
-    free_speed: Scalar = number(1.40 * (1 - 0.266 * 0.54))
-    jam_density: Scalar = number(1 / 0.266)
-    free_density: Scalar = number(0.54)
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.40 * (1 - 0.266 * 0.54))
+    jam_density: Scalar = eqx.field(converter=as_float, default=1 / 0.266)
+    free_density: Scalar = eqx.field(converter=as_float, default=0.54)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         room = self.jam_density - jnp.maximum(density, self.free_density)

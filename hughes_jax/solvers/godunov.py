@@ -88,7 +88,9 @@ class _Grid(eqx.Module):
         # The last step ends the evacuation part of the way through.
         needed = jnp.minimum((state.remaining - RESIDUE * scenario.people) / jnp.abs(state.remaining - remaining), 1)
         flowing = leaving > RESIDUE * self.levels[1] * duration / self.step
-        last_flow = jnp.where(flowing | (needed < 1) & (leaving == jnp.max(leaving)), state.clock + needed * duration, state.last_flow)
+        last_flow = jnp.where(
+            flowing | (needed < 1) & (leaving == jnp.max(leaving)), state.clock + needed * duration, state.last_flow
+        )
         person_seconds = state.person_seconds + duration * (state.remaining + remaining) / 2
         return _State(clock, state.steps + 1, density, entered, out, remaining, person_seconds, level_times, last_flow)
 

@@ -75,7 +75,7 @@ class Assignment(eqx.Module):
 
     def logits(self, split: Split) -> PerParticle:
         """Positive for the particles that mostly belong to each stream."""
-        return jnp.stack([split.rank - self.ranks, self.ranks[::-1] - split.rank]) / self.width
+        return jnp.stack([split.rank - self.ranks, self.ranks[::-1] - split.rank]) * (1 / self.width)
 
     def weights(self, split: Split) -> PerParticle:
         """The share of each particle that belongs to each stream."""
@@ -117,11 +117,12 @@ class Assignment(eqx.Module):
         inside = jnp.maximum(distances, 0)
         lengths, excess = jnp.diff(inside), streams.excess_cost(distances)
         counted = weights[:, 1:]  # a cell counts only if its follower does: the gap at the turning point is empty
-        kernel = counted * (1 - counted) / self.width
+        kernel = counted * (1 - counted)
         tail = weights[:, 0] * inside[:, 0] + jnp.sum(counted * lengths, axis=1)
         crowding = jnp.sum(counted * excess, axis=1)
         # The root of the balance is explicit for as long as it lies in the vacuum between the tails.
         turning_point = (streams.scenario.corridor.length + crowding[::-1] - crowding) / 2
         floor = 0.5 * streams.masses[0, 0] / streams.scenario.speed.jam_density
-        slope = jnp.sum(kernel * lengths, axis=1) + jnp.sum(kernel * excess) / 2 + jax.lax.stop_gradient(floor)
+        slope = (jnp.sum(kernel * lengths, axis=1) + jnp.sum(kernel * excess) / 2) / self.width
+        slope = slope + jax.lax.stop_gradient(floor)
         return tail - turning_point, slope
