@@ -1,5 +1,6 @@
 """Calibrating the laws to observed runs."""
 
+import contextlib
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -161,17 +162,10 @@ def fit(
         )
         minima = [descend(first, units, keep=True)]
         moves = np.any(objective(minima[0].point, units).stacked(units).slope != 0, axis=0)
-        for scatter in np.random.default_rng(0).normal(0, START_SCATTER, (starts - 1, first.size)):
-            try:
-                minima.append(
-                    descend(
-                        objective.start + scatter * moves * np.minimum((space.upper - space.lower) / 4, 1),
-                        units,
-                        keep=True,
-                    )
-                )
-            except SolveError:
-                continue  # a scattered start may break a rule that ties two parameters together
+        reach = START_SCATTER * moves * np.minimum((space.upper - space.lower) / 4, 1)
+        for scatter in np.random.default_rng(0).normal(size=(starts - 1, first.size)):
+            with contextlib.suppress(SolveError):  # a scattered start may break a rule that ties two parameters
+                minima.append(descend(objective.start + scatter * reach, units, keep=True))
         best = min(minima, key=lambda minimum: minimum.loss)
 
         evaluation = objective(best.point, np.ones_like(units))

@@ -17,6 +17,7 @@ from hughes_jax.model.parameters import with_parameters
 from hughes_jax.model.scenario import Scenario
 
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
+POOR_FIT = 0.25
 WIDEST_FACTOR = 4.0
 """A parameter whose interval spans more than this factor is called not determined."""
 
@@ -142,7 +143,7 @@ def estimates_of(
 ) -> dict[str, Estimate]:
     """Each free parameter with its interval and any doubt. The weights of learned laws have no meaning to report."""
     margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
-    low, value, high = (space.physical(np.clip(point + side * margin, space.lower, space.upper)) for side in (-1, 0, 1))
+    low, high = (space.physical(np.clip(point + side * margin, space.lower, space.upper)) for side in (-1, 1))
     value = space.physical(point)
     too_wide = 2 * margin > np.where(space.logarithmic, np.log(WIDEST_FACTOR), (space.upper - space.lower) / 2)
     # The first that applies is given. All but the last leave no interval worth quoting.
@@ -175,6 +176,13 @@ def cautions(
     for name in space.shapes:
         if name not in estimates and (doubt := _structural_doubt(name, scenario, runs, ())):
             notes.append(f"{name} is not determined: {doubt}.")
+    for run in runs:
+        figure = "mean_transit_time" if "mean_transit_time" in run.predicted else "mean_egress_time"
+        if abs(error := run.error(figure) or 0) > POOR_FIT:
+            notes.append(
+                f"Run {run.name!r} is fitted poorly: its {figure.replace('_', ' ')} is off by {error:+.0%}. "
+                "Check its start, its widths and its crowd."
+            )
     if units < 2:
         notes.append("There are no intervals: they come from the differences between runs, and there is only one.")
     elif units < 5:
@@ -183,6 +191,6 @@ def cautions(
     if max(fields, default=0) > (jam := float(scenario.speed.jam_density)):
         notes.append(
             f"The jam density of {jam:.3g} people per m² is below the {max(fields):.3g} that was measured. "
-            "Do not use this law for denser crowds; add density and speed to the evidence, or bound it."
+            "Do not use this law for denser crowds; raise the weights of density and speed, or bound it."
         )
     return notes

@@ -250,15 +250,11 @@ class RunTable(Table):
         given = self.given()
         if not {"trajectories", "counts", "egress"} & set(given):
             raise ValueError("The run has no data. Name a file as trajectories, counts or egress")
-        if self.trajectories is not None:
-            idle = {"crowd", "arrivals"} & set(given)
-            cause = "the trajectories say where people are"
-        else:
-            idle = {"unit", "frame_rate", "axis", "lines"} & set(given)
-            idle |= {"start"} if isinstance(self.start, str) else set()
-            cause = "the run has no trajectories"
-        if idle:
-            raise ValueError(f"{', '.join(sorted(idle))} would be ignored, as {cause}. Remove it")
+        idle = {"unit", "frame_rate", "axis", "lines"} & set(given) | (
+            {"start"} if isinstance(self.start, str) else set()
+        )
+        if idle and self.trajectories is None:
+            raise ValueError(f"{', '.join(sorted(idle))} would be ignored, as the run has no trajectories. Remove it")
         return self
 
     @property
@@ -300,7 +296,7 @@ class StudyFile(_Setting):
         if len(set(names)) < len(names):
             raise ValueError(f"Two runs are named {max(names, key=names.count)!r}. Give each its own name")
         for number, run in enumerate(self.runs, 1):
-            crowd = None if run.trajectories else run.crowd or self.crowd
+            crowd = run.crowd or (None if run.trajectories else self.crowd)
             try:
                 check_layout(self.corridor_of(run), crowd)
                 if not (run.trajectories or crowd or run.arrivals or self.arrivals):

@@ -57,6 +57,8 @@ def _observation(path: Path, file: schema.StudyFile, run: schema.RunTable, name:
                 name=name,
                 role=run.role,
             )
+        crowd = found.crowd if run.crowd is None else build_crowd(run.crowd, corridor)
+        found = dataclasses.replace(found, crowd=crowd, arrivals=build_arrivals(run.arrivals) or found.arrivals)
         if run.counts or run.egress:  # then the tracks give only the crowd and the arrivals
             found = dataclasses.replace(found, egress=None, field=None, lines=())
     window: dict[str, Any] = {} if run.trajectories else {"start": run.start or 0.0, "end": run.end}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hughes_jax.analysis.trajectories import tidy_tracks
+from hughes_jax.analysis.tracks import tidy_tracks
 from hughes_jax.errors import InputError
 from hughes_jax.files.tables import TextTable, parse_table
 from hughes_jax.files.text import located, read_text, require_file

@@ -21,12 +21,12 @@ def _name(path: tuple[Any, ...]) -> str:
     return re.sub(r"^(corridor\.(left|right))\.width$", r"\1", name)
 
 
-def named_values(scenario: Scenario) -> dict[str, Array]:
+def named_values(scenario: Scenario) -> dict[str, Any]:
     """Every array in `scenario`, or in its gradient, by dotted name."""
     return {_name(path): leaf for path, leaf in jax.tree.leaves_with_path(scenario)}
 
 
-def law_values(scenario: Scenario) -> dict[str, Array]:
+def law_values(scenario: Scenario) -> dict[str, Any]:
     """The parameters that belong to people and doors in general, rather than to one corridor."""
     return {name: value for name, value in named_values(scenario).items() if name.split(".")[0] in LAW_TABLES}
 

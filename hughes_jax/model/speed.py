@@ -5,7 +5,7 @@ import abc
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative, positive
 
@@ -20,15 +20,15 @@ class SpeedLaw(Checked):
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         """Speed, element by element. It is only asked for densities above 0 and up to the jam density."""
 
-    def __call__(self, density: Float[Array, "*shape"] | float) -> Float[Array, "*shape"]:
+    def __call__(self, density: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """Speed in m/s at any density: 0 at and beyond the jam density."""
         # The floor keeps 1 / density, and its derivative, finite in an empty corridor.
         inside = jnp.clip(density, 1e-9 * self.jam_density, self.jam_density)
         return jnp.maximum(self.formula(inside), 0)
 
-    def flow(self, density: Float[Array, "*shape"] | float) -> Float[Array, "*shape"]:
+    def flow(self, density: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """People per second and metre of width."""
-        return density * self(density)
+        return self(density) * density
 
     def peak_density(self) -> Scalar:
         """The critical density, at which the flow is greatest.

@@ -1,6 +1,6 @@
 """Control over how a solve is differentiated: in both modes, or not at all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import jax
@@ -30,14 +30,16 @@ def _shapes(*avals: Any, **params: Any) -> list[Any]:
     return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]  # pyright: ignore
 
 
-def _transpose(cotangents: list[Any], *args: Any, apply: LinearMap, transpose: LinearMap, constants: int) -> list[Any]:
+def _transpose(
+    cotangents: Sequence[Any], *args: Any, apply: LinearMap, transpose: LinearMap, constants: int
+) -> list[Any]:
     results = transpose(list(args[:constants]), [ad.instantiate_zeros(cotangent) for cotangent in cotangents])
     wanted = [ad.is_undefined_primal(arg) for arg in args[constants:]]
     return [None] * constants + [result if want else None for result, want in zip(results, wanted, strict=True)]
 
 
 def _batch(
-    args: list[Any], axes: list[int | None], *, apply: LinearMap, transpose: LinearMap, constants: int
+    args: Sequence[Any], axes: Sequence[int | None], *, apply: LinearMap, transpose: LinearMap, constants: int
 ) -> tuple[list[Any], list[int]]:
     size = next(arg.shape[axis] for arg, axis in zip(args, axes, strict=True) if axis is not None)
     linear = [batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args, axes, strict=True)][constants:]

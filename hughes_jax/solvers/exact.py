@@ -13,7 +13,8 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import refuse_derivative
-from hughes_jax.solvers.method import Method, Run, Status, Turns, status_of, step_counter, stops
+from hughes_jax.solvers.counting import step_counter
+from hughes_jax.solvers.method import Method, Run, Status, Turns, status_of, stops
 from hughes_jax.solvers.streams import PerParticle, Streams, leader_first
 
 TURNS_PER_PARTICLE = 8

@@ -2,11 +2,9 @@
 
 import abc
 import enum
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax import limits
@@ -113,11 +111,6 @@ def stops(scenario: Scenario, times: Float[Array, " times"] | None) -> Float[Arr
     dtype = scenario.corridor.extent.dtype
     never = jnp.full(1, jnp.finfo(dtype).max ** 0.5, dtype)
     return never if times is None else jnp.concatenate([times, never])
-
-
-def step_counter(like: Scalar) -> dict[str, Any]:
-    """The times for a diffrax solve that counts steps without end, in the precision of `like`."""
-    return {name: np.asarray(value, like.dtype) for name, value in (("t0", 0), ("t1", np.inf), ("dt0", 1))}
 
 
 def status_of(empty: Bool[Array, ""], finite: Bool[Array, ""]) -> Int[Array, ""]:

@@ -15,7 +15,8 @@ from hughes_jax.model.checked import Scalar, is_traced
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import in_both_modes
-from hughes_jax.solvers.method import Method, Run, status_of, step_counter, stops
+from hughes_jax.solvers.counting import step_counter
+from hughes_jax.solvers.method import Method, Run, status_of, stops
 from hughes_jax.solvers.streams import PerParticle, Streams, cell_weights
 from hughes_jax.solvers.turning import Assignment, Split
 
@@ -56,8 +57,7 @@ def _leg_is_over(t: Any, y: _State, args: _Course, **_: Any) -> Bool[Array, ""]:
 class _Stride(diffrax.AbstractSolver):
     """Several Euler steps of walking, each followed by turning.
 
-    diffrax counts strides and the clock is part of the state. The step may then be traced, as it is under `vmap`,
-    without diffrax checking it by a host callback. A stride also spreads the cost of a checkpoint over its steps.
+    A stride spreads the cost of diffrax's loop, and of a checkpoint, over its steps.
     """
 
     steps: int = eqx.field(static=True)

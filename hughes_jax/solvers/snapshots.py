@@ -32,16 +32,16 @@ class Snapshots(eqx.Module):
 
         return jax.vmap(jax.vmap(look_up))(self.edges, self.cell_density).sum(axis=1)
 
-    def people_left_of(self, x: Float[Array, " points"]) -> Float[Array, "times points"]:
+    def people_left_of(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
         """People to the left of each point, with those beyond the left end. It falls by 1 as one walks past."""
         return self._accumulated(x, self.labels)
 
-    def speed_sum_left_of(self, x: Float[Array, " points"]) -> Float[Array, "times points"]:
+    def speed_sum_left_of(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
         """The sum of the speeds, in m/s, of the people to the left of each point."""
         sums = jnp.cumsum(jnp.diff(self.labels) * self.cell_speed, axis=-1)
         return self._accumulated(x, jnp.pad(sums, ((0, 0), (0, 0), (1, 0))))
 
     def _accumulated(
-        self, x: Float[Array, " points"], totals: Float[Array, "times layers particles"]
+        self, x: Float[ArrayLike, " points"], totals: Float[Array, "times layers particles"]
     ) -> Float[Array, "times points"]:
         return jax.vmap(jax.vmap(lambda edges, total: jnp.interp(x, edges, total)))(self.edges, totals).sum(axis=1)
