@@ -79,10 +79,9 @@ def command() -> None:
                 "yes" if case.turning else "no",
                 errors,
                 f"{hits.sum()} of {hits.size}",
-                str(len(found.warnings)),
             ]
 
-    print_table(["case", "turning", "error", "derivatives within their estimate", "warnings"], rows())
+    print_table(["case", "turning", "error", "derivatives within their estimate"], rows())
     print(f"\nThe error estimate covers {sum(covered)} of {len(covered)} derivatives.")
 
 

@@ -45,6 +45,8 @@ SAFETY = 2.0
 ERROR_FLOOR = 0.01
 UNRELIABLE = 0.15
 """A gradient whose estimated error is more than this share of it gets a warning."""
+NEGLIGIBLE = 0.002
+"""An error in an elasticity below this gets no warning, however small the elasticity."""
 TIE = 0.005
 NEAR_EDGE = 0.01
 
@@ -218,7 +220,7 @@ def sensitivity(
     doubtful = [
         n
         for n, g, e, r in zip(names, by_name, name_error, relative, strict=True)
-        if e > UNRELIABLE * abs(g) and abs(e * r) > 0.01
+        if e > UNRELIABLE * abs(g) and abs(e * r) > NEGLIGIBLE
     ]
     if (
         np.nansum((block_error * occupied) ** 2)
