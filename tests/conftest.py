@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 
 import jax
@@ -16,8 +17,6 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
 def pytest_unconfigure(config):
-    import shutil
-
     if os.environ["JAX_COMPILATION_CACHE_DIR"].endswith(f"hughes-jax-tests-{os.getpid()}"):
         shutil.rmtree(os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
 

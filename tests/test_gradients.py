@@ -1,11 +1,13 @@
 """Gradients against the continuum's and against closed forms."""
 
+import json
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import load_cases
-from support import paper
+from support import SCENARIO_FILE, paper
 
 import hughes_jax as hj
 
@@ -74,6 +76,16 @@ def test_both_modes_give_the_closed_form_at_a_door_under_vmap(mode):
     np.testing.assert_allclose(jax.jit(jax.vmap(mode(drain_time)))(doors), -80 / (1.3 * doors**2), rtol=0.03)
 
 
+def test_a_reverse_pass_through_snapshots_gives_the_speed_of_the_tail():
+    def last_position(density):
+        scenario = hj.Scenario(
+            hj.Corridor((0, 20), 2.0, "open", "wall"), hj.Crowd([0, 20], density[None]), hj.Greenshields(1, 4)
+        )
+        return hj.simulate(scenario, method=hj.Smooth(50), times=[3.0]).snapshots.positions[0, -1]
+
+    assert jax.jit(jax.grad(last_position))(1.0) == pytest.approx(3 / 4)
+
+
 def test_second_derivatives_are_refused():
     with pytest.raises(hj.InputError, match="Second derivatives"):
         jax.eval_shape(jax.hessian(drain_time), 1.0)
@@ -92,17 +104,14 @@ def test_the_batched_solve_and_its_gradient_export_for_cuda_without_callbacks():
 
 
 def test_the_sensitivity_command_on_a_turning_case(run, tmp_path):
-    import json
-
-    from support import SCENARIO_FILE
-
     case = CASES["riemann-0.1-0.9"]
     (tmp_path / "s.toml").write_text(SCENARIO_FILE.replace("0.3, 0.7", "0.1, 0.9"))
     status, out, _ = run("sensitivity", "s.toml", "--json", "--out", "results")
     found = json.loads(out)
     assert status == 0 and found["value"] == pytest.approx(case.values["evacuation_time"], rel=0.005)
     assert max(case.errors(found["density"], found["parameters"]["cost.exponent"])) < 0.15
-    assert np.all(np.abs(found["density"] - case.reference()[1]) <= found["density_error"])
+    assert abs(found["parameters"]["cost.exponent"] - case.reference()[2]) <= found["parameter_errors"]["cost.exponent"]
+    assert abs(found["value"] - case.values["evacuation_time"]) <= found["value_error"]
     assert found["elasticities"]["speed.free_speed"] == pytest.approx(-1, abs=0.01)
     by_bin = np.array(found["profile"]) * np.diff(found["profile_edges"])
     np.testing.assert_allclose([by_bin[:50].sum(), by_bin[50:].sum()], found["density"], atol=0.01)

@@ -217,6 +217,10 @@ def sensitivity(
     per_person = occupied[block] / np.where(areas > 0, areas, np.nan)
     relative = np.array(list(_parameters(scenario).values())) / (value or np.nan)
     notes = _kinks(scenario, of, np.mean([one.exit_times for one in fine], axis=0))
+    if scenario.corridor.extent.dtype != jnp.float64:
+        notes.append(
+            "The errors do not cover the rounding of float32. Switch on jax_enable_x64 for this many particles."
+        )
     doubtful = [
         n
         for n, g, e, r in zip(names, by_name, name_error, relative, strict=True)
