@@ -65,6 +65,8 @@ def by_smoothing(case: Case, ax: Axes) -> list[str]:
     solutions = (hj.simulate(case.scenario(), method=hj.Smooth(800, s), times=TIMES) for s in SMOOTHINGS)
     errors = [distance(density_at_1(solution), exact) for solution in solutions]
     ax.loglog(SMOOTHINGS, errors, "o-", label=case.name)
+    ax.set_xticks(SMOOTHINGS, [f"{smoothing:g}" for smoothing in SMOOTHINGS])
+    ax.set_xticks([], minor=True)
     ax.set(title="smooth against exact, 800 particles", xlabel="smoothing", ylabel="L1 distance at t = 1")
     ax.legend()
     return [case.name, *(f"{error:.4f}" for error in errors)]
