@@ -1,6 +1,6 @@
 """Time every contender in one run, warmed up, by medians, each with its error against the continuum.
 
-The case is 0.1 | 0.9 to full evacuation, in float64. It needs the `dev` extra, and takes about eight minutes.
+The case is 0.1 | 0.9 to full evacuation, in float64. It needs the `dev` extra, and takes about four minutes.
 """
 
 import argparse
