@@ -62,7 +62,9 @@ def by_resolution(case: Case, ax: Axes) -> Iterator[list[str]]:
 
 def by_smoothing(case: Case, ax: Axes) -> list[str]:
     exact = density_at_1(hj.simulate(case.scenario(), method=hj.Exact(800), times=TIMES))
-    solutions = (hj.simulate(case.scenario(), method=hj.Smooth(800, s), times=TIMES) for s in SMOOTHINGS)
+    solutions = (
+        hj.simulate(case.scenario(), method=hj.Smooth(particles=800, smoothing=s), times=TIMES) for s in SMOOTHINGS
+    )
     errors = [distance(density_at_1(solution), exact) for solution in solutions]
     ax.loglog(SMOOTHINGS, errors, "o-", label=case.name)
     ax.set_xticks(SMOOTHINGS, [f"{smoothing:g}" for smoothing in SMOOTHINGS])
