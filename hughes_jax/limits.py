@@ -3,15 +3,31 @@
 from hughes_jax.errors import InputError
 
 DATA_FILE_BYTES = 2 * 10**9
+WORKBOOK_BYTES = 200 * 10**6
 TOML_FILE_BYTES = 20 * 10**6
+LINE_CHARACTERS = 100_000
+PACKING = 200
+"""How many times its size a packed file may hold. Tables of measurements shrink by a factor of 20 at most."""
 RUNS = 1_000
+STARTS = 100
 MIN_PARTICLES = 8
 PARTICLES = 100_000
 STEPS = 200_000_000
 SCENARIOS = 10_000_000
+TIMES = 10_000
+POINTS = 100_000
+FIELD_VALUES = 2**24
+"""Values in the snapshots of one solve, times by cells, or in the density fields of one chunk of a sweep."""
+CACHE_BYTES = 500 * 10**6
 
 
 def require_within(count: int, limit: int, what: str, cure: str) -> None:
     """Refuse a `count` of `what` that is above `limit`."""
     if count > limit:
         raise InputError(f"{count:,} {what} is more than the limit of {limit:,}. {cure}")
+
+
+def require_unpackable(declared: int, packed: int, limit: int = DATA_FILE_BYTES) -> None:
+    """Refuse a file of `packed` bytes that says it holds more than `limit`, or more than real data could."""
+    cure = "The file is damaged or too large. Split it, or keep fewer frames."
+    require_within(declared, min(limit, max(PACKING * packed, 10**7)), f"bytes unpacked from {packed:,}", cure)

@@ -1,9 +1,9 @@
 """The measured corridor runs: fitted on one width, predicted on another."""
 
 import pytest
-from corridor_study import FREE, write_study
 
 import hughes_jax as hj
+from experiments.examples.corridor_study import FREE, write_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
 

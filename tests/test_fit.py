@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 import optax
 import pytest
-import recover_cost
 
 import hughes_jax as hj
-from hughes_jax.analysis.objective import Evaluation, Linearised
-from hughes_jax.analysis.observations import Field
-from hughes_jax.analysis.uncertainty import Uncertainty
+from experiments.examples import recover_cost
+from hughes_jax.calibration.jackknife import Uncertainty
+from hughes_jax.calibration.objective import Evaluation, Linearised
+from hughes_jax.calibration.observations import Field
 
 pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
 TRUTH = {"speed.free_speed": 1.2, "speed.jam_density": 4.5, "doors.specific_flow": 1.6}

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from cases import load_cases
 from support import SCENARIO_FILE, paper
 
 import hughes_jax as hj
+from experiments.validation.cases import load_cases
 
 CASES = load_cases()
 pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")

@@ -5,10 +5,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from cases import load_cases
 from support import METHODS, TIMES, method_name, one_exit, padded_crowd, paper
 
 import hughes_jax as hj
+from experiments.validation.cases import load_cases
 from hughes_jax import theory
 
 every_method = pytest.mark.parametrize("method", METHODS, ids=method_name)

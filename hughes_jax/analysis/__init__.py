@@ -1,4 +1,4 @@
-"""Questions asked of the model: fits, uncertainty, sensitivities, sweeps, theory. It knows nothing of files."""
+"""Questions asked of a model whose laws are known: sensitivities, sweeps, theory. It knows nothing of files."""
 
 import lazy_loader
 

@@ -3,7 +3,6 @@
 import concurrent.futures
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,10 +14,10 @@ from jaxtyping import Array, Float
 from scipy import stats
 
 from hughes_jax import limits
-from hughes_jax.errors import HughesWarning, InputError, SolveError
+from hughes_jax.errors import InputError, SolveError, suggestion, warn
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.crowd import Crowd
-from hughes_jax.model.parameters import DOOR_WIDTHS, law_values, named_values, suggestion
+from hughes_jax.model.parameters import DOOR_WIDTHS, entries, law_values, named_values
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.balance import initial_turning_point
 from hughes_jax.solvers.method import Status
@@ -110,11 +109,7 @@ def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
 def _parameters(scenario: Scenario) -> dict[str, float]:
     """The law parameters and door widths of a scenario or its gradient, entry by entry."""
     values = law_values(scenario) | {name: v for name, v in named_values(scenario).items() if name in DOOR_WIDTHS}
-    return {
-        f"{name}[{k}]" if np.ndim(value) else name: entry
-        for name, value in values.items()
-        for k, entry in enumerate(np.ravel(value).tolist())
-    }
+    return entries(values)
 
 
 def _nudged(scenario: Scenario, block: np.ndarray, nudge: float) -> Scenario:
@@ -135,8 +130,7 @@ def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, par
     def one_pass(program: Any, method: Smooth, crowd: Scenario) -> _Pass:
         with jax.enable_x64(wide):
             gradient, (value, status, exit_times) = jax.device_get(program.result()(crowd, method))
-        if status != Status.FINISHED:
-            raise SolveError(f"The solve did not finish. {Status(int(status)).advice}")
+        Status(int(status)).require_finished()
         by_bin = gradient.crowd.density[: block.size]
         by_name = list(_parameters(gradient).values())
         return _Pass(np.concatenate([[value], by_bin, np.bincount(block, by_bin), by_name]), exit_times)
@@ -236,8 +230,7 @@ def sensitivity(
             f"The derivatives by {', '.join(doubtful)} are unreliable: their estimated error is above "
             f"{UNRELIABLE:.0%}. They converge slowly where people turn round beside a jam. Use more particles."
         )
-    for note in notes:
-        warnings.warn(note, HughesWarning, stacklevel=2)
+    warn(*notes)
 
     def by_names(values: np.ndarray) -> dict[str, float]:
         return dict(zip(names, (values + 0.0).tolist(), strict=True))

@@ -21,10 +21,8 @@ from hughes_jax.solvers.method import Method, Status
 from hughes_jax.solvers.smooth import Smooth
 from hughes_jax.solvers.solution import simulate
 
-FIGURES = ("evacuation_time", "mean_egress_time", "out_left", "out_right")
+COLUMNS = ("evacuation_time", "mean_egress_time", "out_left", "out_right")
 CHUNK = 256
-FIELD_VALUES = 2**24
-"""A chunk holds at most about this many values of density fields."""
 
 
 class FieldGrid(NamedTuple):
@@ -114,13 +112,11 @@ def sweep_chunks(
     progress: bool = False,
 ) -> Iterator[Sweep]:
     """As `sweep`, but yield each chunk as it is done, from row `skip` on. Memory does not grow with the sweep."""
-    scenario, method = scenario.as_arrays(), method or Smooth()
+    scenario, method = scenario.as_arrays(), (method or Smooth()).for_forward_mode()
     scenario.validate()
     table, dtype = _checked_design(scenario, design), scenario.corridor.extent.dtype
     if chunk_size < 1:
         raise InputError(f"The chunk size must be at least 1, not {chunk_size}.")
-    if isinstance(method, Smooth):
-        method = dataclasses.replace(method, forward_only=True)
     if fields is not None:
         fields = FieldGrid(*(np.ravel(np.asarray(values, dtype)) for values in fields))
         if not (
@@ -130,9 +126,12 @@ def sweep_chunks(
             and fields.x.size
         ):
             raise InputError("The fields need finite places, and finite times that are not negative.")
-        chunk_size = max(1, min(chunk_size, FIELD_VALUES // (fields.times.size * fields.x.size)))
+        values = fields.times.size * fields.x.size
+        limits.require_within(values, limits.FIELD_VALUES, "times by points", "Save fewer of either.")
+        method.require_room_for(fields.times.size)
+        chunk_size = min(chunk_size, limits.FIELD_VALUES // values)
     mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("rows",))
-    figures = FIGURES + (() if scenario.arrivals is None else ("mean_transit_time",))
+    figures = COLUMNS + (() if scenario.arrivals is None else ("mean_transit_time",))
     job = _Job(tuple(map(str, table.columns)), figures, gradients, mesh)
     chunks = -(-len(table) // chunk_size)
     size = -(-len(table) // (chunks * mesh.size)) * mesh.size

@@ -1,6 +1,7 @@
 """The commands and their options. Each checks its files first, and only then imports what is slow."""
 
 import enum
+import math
 import signal
 import sys
 import warnings
@@ -10,13 +11,14 @@ from typing import Annotated, Any
 
 import typer
 
-from hughes_jax import __version__
+from hughes_jax import __version__, limits
 from hughes_jax.cli import arguments
+from hughes_jax.cli.inputs import ScenarioInput, StudyInput
+from hughes_jax.cli.outputs import UNFINISHED, check_resuming, optional_output, output_of
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.errors import HughesWarning, InputError, SolveError
-from hughes_jax.files import schema
+from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
 from hughes_jax.files.demo import copy_demo
-from hughes_jax.files.output import json_text
+from hughes_jax.files.formatting import json_text
 
 app = typer.Typer(
     help="Simulate, differentiate and calibrate crowds leaving a corridor.",
@@ -34,6 +36,7 @@ class MethodName(enum.StrEnum):
 
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where figures and results go. [default: hughes-jax-COMMAND]")
@@ -59,18 +62,7 @@ def _options(
 
 
 def _print(result: tuple[dict[str, Any], str], as_json: bool) -> None:
-    print(json_text(result[0]) if as_json else result[1], flush=True)
-
-
-def _check_scenario(scenario: Path, saved_fit: Path | None) -> None:
-    schema.read_document(schema.ScenarioFile, scenario)
-    if saved_fit is not None:
-        schema.read_document(schema.FitFile, saved_fit)
-
-
-def _folder(out: Path | None, command: str, as_json: bool) -> Path | None:
-    """A script that asks only for JSON gets no figures, which take longer than the solve."""
-    return out or (None if as_json else Path(f"hughes-jax-{command}"))
+    print(json_text(result[0]) if as_json else printable(result[1]), flush=True)
 
 
 @app.command()
@@ -79,7 +71,7 @@ def demo(out: Out = None, as_json: Json = False) -> None:
     folder = out or Path("hughes-jax-demo")
     study = copy_demo(folder)
     print(f"The demo's data are synthetic. Its study is {study}: copy it as a template for your own.", file=sys.stderr)
-    fit(study, out=folder, as_json=as_json)
+    fit(study, resume=(folder / UNFINISHED).exists(), out=folder, as_json=as_json)
 
 
 @app.command()
@@ -94,13 +86,17 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Evacuate one scenario."""
-    _check_scenario(scenario, saved_fit)
+    given = ScenarioInput.read(scenario, saved_fit)
     at = arguments.times(times, "--times")
+    output = (
+        output_of("simulate", out, given.paths, ["simulation.gif"])
+        if animation
+        else optional_output("simulate", out, given.paths, as_json)
+    )
     start_jax()
     from hughes_jax.cli.simulating import run_simulate
 
-    folder = _folder(out, "simulate", as_json and not animation)
-    _print(run_simulate(scenario, saved_fit, method, particles, at, animation, folder), as_json)
+    _print(run_simulate(given, method, particles, at, animation, output), as_json)
 
 
 @app.command()
@@ -123,16 +119,28 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Show how a result depends on where people stand, on the laws and on the doors."""
-    _check_scenario(scenario, saved_fit)
+    given = ScenarioInput.read(scenario, saved_fit)
+    output = optional_output("sensitivity", out, given.paths, as_json)
     start_jax()
     from hughes_jax.cli.differentiating import run_sensitivity
 
-    _print(run_sensitivity(scenario, saved_fit, of, quantile, particles, _folder(out, "sensitivity", as_json)), as_json)
+    _print(run_sensitivity(given, of, quantile, particles, output), as_json)
+
+
+@app.command()
+def check(study: StudyPath, out: Out = None, as_json: Json = False) -> None:
+    """Show how a study's files are read, and draw their N-t curves. It fits nothing."""
+    given = StudyInput.read(study)
+    output = optional_output("check", out, given.paths, as_json)
+    start_jax()
+    from hughes_jax.cli.checking import run_check
+
+    _print(run_check(given, output), as_json)
 
 
 @app.command()
 def fit(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
+    study: StudyPath,
     particles: Particles = None,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Also predict each run from the others.")
@@ -140,15 +148,18 @@ def fit(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the best parameters in the --out folder.")
     ] = False,
+    restart: Annotated[bool, typer.Option("--restart", help="Discard an interrupted fit in the --out folder.")] = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Calibrate the laws to observed runs, and write a report."""
-    data = schema.read_document(schema.StudyFile, study).existing_data(study)
+    given = StudyInput.read(study)
+    output = output_of("fit", out, given.paths)
+    check_resuming(output, resume, restart)
     start_jax()
     from hughes_jax.cli.fitting import run_fit
 
-    _print(run_fit(study, data, particles, leave_one_out, resume, out or Path("hughes-jax-fit")), as_json)
+    _print(run_fit(given, particles, leave_one_out, resume, output), as_json)
 
 
 @app.command()
@@ -185,7 +196,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Solve a grid, a random sample or a table of scenarios. Run it again to resume."""
-    _check_scenario(scenario, saved_fit)
+    given = ScenarioInput.read(scenario, saved_fit)
     if bool(vary) == (table is not None):
         raise InputError("Say what to sweep with either --vary or --table.")
     for option, value, needs, other in (
@@ -196,12 +207,13 @@ def sweep(
         if value is not None and other is None:
             raise InputError(f"{option} would be ignored without {needs}.")
     axes, field_times = arguments.varied(vary or [], sample is not None), arguments.times(fields, "--fields")
+    limits.require_within(points or 0, limits.POINTS, "--points", "Use fewer.")
+    limits.require_within(sample or math.prod(map(len, axes.values())), limits.SCENARIOS, "scenarios", "Use fewer.")
     start_jax(for_throughput=True)
     from hughes_jax.cli.sweeping import SweepRequest, run_sweep
 
     request = SweepRequest(
-        scenario,
-        saved_fit,
+        given,
         axes,
         sample,
         seed or 0,
@@ -213,11 +225,11 @@ def sweep(
         particles,
         chunk_size,
     )
-    _print(run_sweep(request, out or Path("hughes-jax-sweep"), restart, distributed), as_json)
+    _print(run_sweep(request, out, restart, distributed), as_json)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(printable(f"warning: {message}"), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -232,5 +244,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         try:
             app(args=argv, prog_name="hughes-jax")
         except (InputError, SolveError, OSError) as error:
-            print(f"error: {error}", file=sys.stderr)
+            print(printable(f"error: {error}"), file=sys.stderr)
             sys.exit(1 if isinstance(error, SolveError) else 2)
+        except MemoryError:
+            print("error: This machine has too little memory for these inputs. Make them smaller.", file=sys.stderr)
+            sys.exit(1)

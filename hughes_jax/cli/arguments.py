@@ -17,21 +17,22 @@ def _numbers(text: str, separator: str, option: str) -> list[float]:
     return values
 
 
-def values(text: str, option: str) -> list[float]:
+def values(text: str, option: str, limit: int = limits.SCENARIOS) -> list[float]:
     """A list `0.5,1,2`, or `LOW:HIGH:COUNT` evenly spaced values."""
     if ":" not in text:
+        limits.require_within(text.count(",") + 1, limit, f"values of {option}", "Use fewer.")
         return _numbers(text, ",", option)
     parts = _numbers(text, ":", option)
     if len(parts) != 3 or parts[2] < 2 or parts[2] % 1:
         raise InputError(f"{option}: a range is LOW:HIGH:COUNT, with a whole count of at least 2, not {text!r}.")
     low, high, count = parts[0], parts[1], int(parts[2])
-    limits.require_within(count, limits.SCENARIOS, "values", "Use fewer.")
+    limits.require_within(count, limit, f"values of {option}", "Use fewer.")
     return [float(f"{low + (high - low) * k / (count - 1):.15g}") for k in range(count)]
 
 
 def times(text: str | None, option: str) -> list[float]:
     """Times in seconds, none of them negative."""
-    found = [] if text is None else values(text, option)
+    found = [] if text is None else values(text, option, limits.TIMES)
     if any(time < 0 for time in found):
         raise InputError(f"{option}: times count from the start, so they cannot be negative.")
     return found

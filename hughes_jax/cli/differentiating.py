@@ -1,14 +1,14 @@
 """`hughes-jax sensitivity`."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 from hughes_jax.analysis.sensitivity import DEFAULT_PARTICLES, Sensitivity, sensitivity
-from hughes_jax.cli.common import columns, scenario_with_warnings, shown
-from hughes_jax.files.output import Output, csv_text, json_text
+from hughes_jax.cli.common import columns, scenario_with_warnings
+from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.files.formatting import csv_text, json_text, shown
+from hughes_jax.files.output import Output
 
-FILES = ("sensitivity.json", "sensitivity.png", "profile.csv")
 MOST_BLOCKS_SHOWN = 20
 
 
@@ -58,11 +58,10 @@ def _write(output: Output, result: Sensitivity, record: dict[str, Any]) -> None:
 
 
 def run_sensitivity(
-    path: Path, saved_fit: Path | None, of: str, quantile: float | None, particles: int | None, folder: Path | None
+    given: ScenarioInput, of: str, quantile: float | None, particles: int | None, output: Output | None
 ) -> tuple[dict[str, Any], str]:
-    """Differentiate, write the results to `folder` if there is one, and return them for a script and for a person."""
-    scenario = scenario_with_warnings(path, saved_fit)
-    output = folder and Output(folder, FILES, (path, saved_fit))
+    """Differentiate, write the results to `output` if there is one, and return them for a script and for a person."""
+    scenario = scenario_with_warnings(given)
     result = sensitivity(
         scenario, of=of, quantile=quantile, particles=DEFAULT_PARTICLES if particles is None else particles
     )
@@ -72,4 +71,4 @@ def run_sensitivity(
     if not output:
         return record, _text(result)
     _write(output, result, record)
-    return record, f"{_text(result)}\n\nThe profile along the corridor and the figures are in {folder}."
+    return record, f"{_text(result)}\n\nThe profile along the corridor and the figures are in {output.folder}."

@@ -2,35 +2,36 @@
 
 import dataclasses
 import sys
-import warnings
-from pathlib import Path
 from typing import Any
 
-from hughes_jax.analysis.result import TIMES, Fit
-from hughes_jax.cli.common import columns, shown
-from hughes_jax.errors import HughesWarning, InputError
+from hughes_jax.calibration.result import Fit, RunResult
+from hughes_jax.cli.checking import study_with_warnings
+from hughes_jax.cli.common import columns
+from hughes_jax.cli.inputs import StudyInput
+from hughes_jax.cli.outputs import UNFINISHED
+from hughes_jax.errors import InputError, located
 from hughes_jax.files.fits import fit_record, load_fit, runs_csv, save_fit, save_unfinished
-from hughes_jax.files.output import Output, json_text
+from hughes_jax.files.formatting import json_text, shown
+from hughes_jax.files.output import Output
 from hughes_jax.files.report import GROUPS, write_report
-from hughes_jax.files.study import Study, load_study
-from hughes_jax.files.text import located
+from hughes_jax.files.study import Study
 from hughes_jax.model.parameters import law_values
+from hughes_jax.model.scenario import Scenario
 from hughes_jax.plots.fits import laws_figure, runs_figure
 from hughes_jax.solvers.smooth import Smooth
-
-UNFINISHED = "unfinished-fit.toml"
-FILES = ("fit.toml", UNFINISHED, "fit.json", "runs.csv", "report.html", "laws.png", "runs.png")
-MOST_RUNS_IN_ONE_FIGURE = 40
 
 
 def _resumed(output: Output, study: Study) -> dict[str, Any]:
     path = output[UNFINISHED] if output[UNFINISHED].exists() else output["fit.toml"]
-    if not path.exists():
-        raise InputError(f"{output.folder} holds no fit to resume. Check --out, or leave out --resume.")
     saved = load_fit(path)
     if (type(saved.speed), type(saved.cost)) != (type(study.scenario.speed), type(study.scenario.cost)):
         raise InputError(f"{path}: this fit has other laws than the study. Leave out --resume.")
     return law_values(dataclasses.replace(study.scenario, speed=saved.speed, cost=saved.cost, doors=saved.doors))
+
+
+def _pair(run: RunResult, figure: str) -> str:
+    doubt = " (undetermined)" if figure in run.undetermined else ""
+    return f"{shown(run.observed.get(figure), '.2f')} / {shown(run.predicted.get(figure), '.2f')}{doubt}"
 
 
 def _text(fit: Fit) -> str:
@@ -40,16 +41,9 @@ def _text(fit: Fit) -> str:
     ]
     parts = [columns([("parameter", "value", "90% interval", ""), *parameters])]
     if fit.runs:
-        figures = [figure for figure in TIMES if any(figure in run.predicted for run in fit.runs)]
+        figures = fit.predicted_times
         names = [figure.replace("_", " ") for figure in figures]
-        runs = [
-            (
-                run.name,
-                run.role,
-                *(f"{shown(run.observed.get(f), '.2f')} / {shown(run.predicted.get(f), '.2f')}" for f in figures),
-            )
-            for run in fit.runs
-        ]
+        runs = [(run.name, run.role, *(_pair(run, figure) for figure in figures)) for run in fit.runs]
         errors = [
             (GROUPS[group], *(shown(means.get(f), ".1%") for f in figures)) for group, means in fit.errors().items()
         ]
@@ -59,23 +53,23 @@ def _text(fit: Fit) -> str:
 
 
 def run_fit(
-    path: Path, data: list[Path], particles: int | None, leave_one_out: bool, resume: bool, folder: Path
+    given: StudyInput, particles: int | None, leave_one_out: bool, resume: bool, output: Output
 ) -> tuple[dict[str, Any], str]:
-    """Fit, write the results to `folder`, and return them for a script and for a person."""
+    """Fit, write the results to `output`, and return them for a script and for a person."""
     options: dict[str, Any] = {} if particles is None else {"method": Smooth(particles)}
-    with warnings.catch_warnings(record=True) as caught:
-        study = load_study(path)
-    on_reading = [str(warning.message) for warning in caught if warning.category is HughesWarning]
-    for note in on_reading:
-        warnings.warn(note, HughesWarning, stacklevel=2)
-    output = Output(folder, FILES, (path, *data))
+    study, on_reading = study_with_warnings(given)
     if resume:
         options["resume_from"] = _resumed(output, study)
+
+    def keep(scenario: Scenario, loss: float) -> None:
+        with output.writing(UNFINISHED) as temporary:
+            save_unfinished(scenario, loss, temporary)
+
     try:
-        with located(path):
+        with located(given.path):
             fit = study.fit(
                 leave_one_out=leave_one_out,
-                on_improvement=lambda scenario, loss: save_unfinished(scenario, loss, output[UNFINISHED]),
+                on_improvement=keep,
                 progress=True,
                 **options,
             )
@@ -87,12 +81,14 @@ def run_fit(
         raise
     fit = dataclasses.replace(fit, warnings=on_reading + fit.warnings)
     record = fit_record(fit)
-    save_fit(fit, output["fit.toml"])
+    with output.writing("fit.toml") as temporary:
+        save_fit(fit, temporary)
     output[UNFINISHED].unlink(missing_ok=True)
     output.write("fit.json", json_text(record))
     output.write("runs.csv", runs_csv(fit))
     output.save("laws.png", laws_figure(fit))
     if fit.runs:
-        output.save("runs.png", runs_figure(fit.runs[:MOST_RUNS_IN_ONE_FIGURE]))
-    write_report(fit, output["report.html"], study.title)
+        output.save("runs.png", runs_figure(fit.runs))
+    with output.writing("report.html") as temporary:
+        write_report(fit, temporary, study.title)
     return record, f"{_text(fit)}\n\nThe report is {output['report.html']}, and the saved fit {output['fit.toml']}."

@@ -6,13 +6,21 @@ from pathlib import Path
 
 import platformdirs
 
+from hughes_jax import limits
+from hughes_jax.parallel import usable_cores
+
 WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
 """Compiles each loop as one kernel. Small solves run faster for it, and compile more slowly."""
 
 
-def usable_cores() -> int:
-    """How many cores this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def trim_cache(folder: Path) -> None:
+    """Remove the programs that were used longest ago, until the cache is within its limit."""
+    files = [(path, path.stat()) for path in folder.iterdir() if path.name.endswith(("-cache", "-program"))]
+    size = 0
+    for path, status in sorted(files, key=lambda file: -max(file[1].st_atime, file[1].st_mtime)):
+        size += status.st_size
+        if size > limits.CACHE_BYTES:
+            path.unlink(missing_ok=True)
 
 
 def start_jax(for_throughput: bool = False) -> None:
@@ -31,4 +39,5 @@ def start_jax(for_throughput: bool = False) -> None:
             cache = Path(platformdirs.user_cache_dir("hughes-jax"))
             cache.mkdir(parents=True, exist_ok=True, mode=0o700)
             jax.config.update("jax_compilation_cache_dir", str(cache))
+            trim_cache(cache)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

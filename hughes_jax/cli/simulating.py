@@ -1,16 +1,16 @@
 """`hughes-jax simulate`."""
 
-from pathlib import Path
 from typing import Any
 
 from hughes_jax.analysis.theory import coverage
-from hughes_jax.cli.common import columns, method_named, scenario_with_warnings, shown
-from hughes_jax.files.output import Output, csv_text, json_text
-from hughes_jax.files.text import replacing
+from hughes_jax.cli.common import columns, method_named, scenario_with_warnings
+from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.files.formatting import csv_text, json_text, shown
+from hughes_jax.files.output import Output
 from hughes_jax.solvers.solution import Solution, simulate
 
 PARTICLES = 800
-FILES = ("simulation.json", "simulation.png", "people_out.csv", "simulation.gif")
+
 UNITS = {
     "evacuation_time": "s",
     "mean_egress_time": "s",
@@ -37,22 +37,20 @@ def _write(output: Output, solution: Solution, record: dict[str, Any], animation
     plot_people_out(solution, counts)
     output.save("simulation.png", figure)
     if animation:
-        with replacing(output["simulation.gif"]) as temporary:
+        with output.writing("simulation.gif") as temporary:
             animate(solution, panels(1, 1, (6.0, 3.4))[1][0]).save(temporary, writer="pillow")
 
 
 def run_simulate(
-    path: Path,
-    saved_fit: Path | None,
+    given: ScenarioInput,
     method: str,
     particles: int | None,
     times: list[float],
     animation: bool,
-    folder: Path | None,
+    output: Output | None,
 ) -> tuple[dict[str, Any], str]:
-    """Solve, write the results to `folder` if there is one, and return them for a script and for a person."""
-    scenario, solver = scenario_with_warnings(path, saved_fit), method_named(method, particles, PARTICLES)
-    output = folder and Output(folder, FILES, (path, saved_fit))
+    """Solve, write the results to `output` if there is one, and return them for a script and for a person."""
+    scenario, solver = scenario_with_warnings(given), method_named(method, particles, PARTICLES)
     solution = simulate(scenario, method=solver, times=times or None).require_finished()
     figures = {
         name: float(getattr(solution, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
@@ -80,5 +78,5 @@ def run_simulate(
     text = f"{columns(rows)}\n\n{theory}"
     if output:
         _write(output, solution, record, animation)
-        text += f"\nFigures and results are in {folder}."
+        text += f"\nFigures and results are in {output.folder}."
     return record, text

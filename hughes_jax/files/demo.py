@@ -10,7 +10,7 @@ from hughes_jax.files.output import Output
 def copy_demo(folder: Path) -> Path:
     """Put the demo's files in `folder`, and return the study's path. A file that the user has edited is kept."""
     files = {file.name: file.read_text("utf-8") for file in resources.files("hughes_jax").joinpath("demo").iterdir()}
-    output = Output(folder, files, ())
+    output = Output(folder, (), (), unchecked=files)
     for name, text in files.items():
         if output[name].exists() and output[name].read_bytes() != text.encode():
             raise InputError(

@@ -6,12 +6,13 @@ from typing import Any
 
 import tomli_w
 
-from hughes_jax.analysis.result import TIMES, Fit
-from hughes_jax.analysis.uncertainty import LEVEL
+from hughes_jax.calibration.jackknife import LEVEL
+from hughes_jax.calibration.result import TIMES, Fit
+from hughes_jax.errors import located
 from hughes_jax.files import schema
-from hughes_jax.files.output import csv_text, plain
+from hughes_jax.files.formatting import csv_text, plain
 from hughes_jax.files.scenario import build_laws, law_tables
-from hughes_jax.files.text import located, write_text
+from hughes_jax.files.text import write_text
 from hughes_jax.model.corridor import Doors
 from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.scenario import Scenario
@@ -68,6 +69,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
             "observed": run.observed,
             "predicted": run.predicted,
             "intervals": run.intervals,
+            "undetermined": run.undetermined,
         }
         | ({"held_out": run.held_out} if run.held_out else {})
         for run in fit.runs

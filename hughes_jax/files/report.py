@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 from importlib import resources
 from pathlib import Path
 
@@ -10,7 +9,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from hughes_jax import __version__
-from hughes_jax.analysis.result import TIMES, Fit
+from hughes_jax.calibration.census import Census
+from hughes_jax.calibration.result import Fit
+from hughes_jax.files.formatting import shown
 from hughes_jax.files.text import write_text
 from hughes_jax.model.parameters import law_values
 from hughes_jax.plots.fits import laws_figure, run_figure
@@ -30,14 +31,10 @@ def _embedded(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _shown(value: float | None, style: str = ".4g") -> str:
-    return "–" if value is None or not math.isfinite(value) else format(value, style)
-
-
 def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None:
     """Write the parameters, laws, runs, errors and warnings of `fit` as an HTML page."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["shown"] = _shown
+    environment.filters |= {"shown": shown, "file_name": lambda file: Path(file).name}
     template = environment.from_string(resources.files("hughes_jax.files").joinpath("report.html").read_text("utf-8"))
     page = template.render(
         fit=fit,
@@ -51,7 +48,8 @@ def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None
             for name, value in law_values(fit.scenario).items()
             if name not in fit.estimates
         },
-        figures=[figure for figure in TIMES if any(figure in run.predicted for run in fit.runs)],
+        figures=fit.predicted_times,
+        censuses=[Census.of(run.scenario, run.observation) for run in fit.runs],
         laws_image=_embedded(laws_figure(fit)),
         run_images=[_embedded(run_figure(run)) for run in fit.runs],
     )

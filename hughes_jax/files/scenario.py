@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.errors import InputError
+from hughes_jax.errors import InputError, located
 from hughes_jax.files import schema
-from hughes_jax.files.text import located
 from hughes_jax.model.corridor import Corridor, Doors
 from hughes_jax.model.cost import ConstantCost, InverseSpeed, LinearCost
 from hughes_jax.model.crowd import Arrivals, Crowd

@@ -1,24 +1,22 @@
 """A study file, with its data files, as the arguments of `fit`."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import optax
-
-from hughes_jax.analysis.evidence import Weights
-from hughes_jax.analysis.fit import fit
-from hughes_jax.analysis.observations import Observation, SpeedDensity
-from hughes_jax.analysis.result import Fit
-from hughes_jax.analysis.trajectories import observe
+from hughes_jax.calibration.fit import fit
+from hughes_jax.calibration.loss import Weights
+from hughes_jax.calibration.observations import Observation, SpeedDensity
+from hughes_jax.calibration.result import Fit
+from hughes_jax.errors import collected_warnings, listed, located, warn
 from hughes_jax.files import schema
-from hughes_jax.files.measurements import read_counts, read_egress, read_speed_density
-from hughes_jax.files.scenario import build_arrivals, build_crowd, build_laws
-from hughes_jax.files.text import data_path, located
-from hughes_jax.files.trajectories import read_trajectories
+from hughes_jax.files.runs import data_file, read_run
+from hughes_jax.files.scenario import build_laws
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.crowd import Crowd
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.readers.speed_density import speed_density_in
 from hughes_jax.solvers.smooth import Smooth
 
 ADAM_LEARNING_RATE = 0.03
@@ -38,39 +36,36 @@ class Study:
         return fit(self.scenario, self.observations, **self.options | options)
 
 
-def _observation(path: Path, file: schema.StudyFile, run: schema.RunTable, name: str) -> Observation:
-    corridor = Corridor(**file.corridor_of(run).given())
-    if run.trajectories is None:
-        crowd, arrivals = build_crowd(run.crowd or file.crowd, corridor), build_arrivals(run.arrivals or file.arrivals)
-        found = Observation(corridor=corridor, crowd=crowd, arrivals=arrivals, name=name, role=run.role)
-    else:
-        source = data_path(path, run.trajectories)
-        tracks = read_trajectories(source, unit=run.unit, frame_rate=run.frame_rate)
-        with located(source):
-            found = observe(
-                tracks,
-                corridor,
-                axis=run.axis,
-                start=run.start,
-                end=run.end,
-                lines=run.lines or (),
-                name=name,
-                role=run.role,
-            )
-        crowd = found.crowd if run.crowd is None else build_crowd(run.crowd, corridor)
-        found = dataclasses.replace(found, crowd=crowd, arrivals=build_arrivals(run.arrivals) or found.arrivals)
-        if run.counts or run.egress:  # then the tracks give only the crowd and the arrivals
-            found = dataclasses.replace(found, egress=None, field=None, lines=())
-    window: dict[str, Any] = {} if run.trajectories else {"start": run.start or 0.0, "end": run.end}
-    if run.counts is not None:
-        counts, lines = read_counts(data_path(path, run.counts), **window)
-        found = dataclasses.replace(found, counts=counts, lines=lines)
-    if run.egress is not None:
-        found = dataclasses.replace(found, egress=read_egress(data_path(path, run.egress), **window))
-    assert found.crowd is not None
-    with located(data_path(path, run.files[-1])):
-        found.check(corridor, Scenario(corridor, found.crowd, arrivals=found.arrivals).head_count())
-    return found
+def _names(runs: Sequence[schema.RunTable]) -> list[str]:
+    """Each run's name: the one that is stated, or its first file's, with as much more as tells it from the others."""
+    paths = [Path(run.files[0].replace("\\", "/")) for run in runs]
+    names = [run.name or path.stem for run, path in zip(runs, paths, strict=True)]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        by_folder = [f"{path.parent.name}/{path.stem}".lstrip("/") for path in paths]
+        for longer in (by_folder, [f"{name} ({number})" for number, name in enumerate(names, 1)]):
+            names = [longer[k] if names.count(n) > 1 and not runs[k].name else n for k, n in enumerate(names)]
+        warn(
+            f"Several runs would have the same name, {listed(map(repr, twice))}, from their files. They are told apart "
+            "by folder or by number. Give each its own name."
+        )
+    return names
+
+
+def _idle_options(file: schema.StudyFile, observations: Sequence[Observation | SpeedDensity]) -> list[str]:
+    """What a study may hold to no effect. Studies of earlier releases do, and must still open, so it is no error."""
+    runs = [item for item in observations if isinstance(item, Observation)]
+    present = {
+        "egress": any(run.egress for run in runs),
+        "counts": any(run.counts or (run.egress and run.corridor and len(run.corridor.exits) == 2) for run in runs),
+        "lines": any(run.lines for run in runs),
+        **dict.fromkeys(("density", "speed"), any(run.field for run in runs)),
+        "speed_density": len(runs) < len(observations),
+    }
+    idle = [f"fit.weights.{kind}" for kind in file.fit.weights.given() if not present[kind]]
+    for table in ("crowd", "arrivals"):
+        if getattr(file, table) and all(run.trajectories or getattr(run, table) for run in file.runs):
+            idle.append(f"[{table}]")
+    return [f"{option} has no effect, as no run uses it. Remove it." for option in idle]
 
 
 def _options(table: schema.FitTable) -> dict[str, Any]:
@@ -80,28 +75,37 @@ def _options(table: schema.FitTable) -> dict[str, Any]:
         if key in ("free", "bounds", "loss", "starts", "max_iterations")
     }
     options["weights"] = Weights(**table.weights.given())
-    if table.optimizer == "adam":
-        options["optimizer"] = optax.adam(table.learning_rate or ADAM_LEARNING_RATE)
+    if table.optimizer != "trust-region":
+        import optax  # slow to import
+
+        rate = table.learning_rate or ADAM_LEARNING_RATE
+        options["optimizer"] = optax.adam(rate) if table.optimizer == "adam" else optax.lbfgs()
     if table.particles is not None:
         options["method"] = Smooth(table.particles)
     return options
 
 
-def load_study(path: str | Path) -> Study:
-    """Read a study and all the data files that it names."""
-    path = Path(path)
-    file = schema.read_document(schema.StudyFile, path)
+def build_study(file: schema.StudyFile, path: Path) -> Study:
+    """The study of a checked file, with its data files read. Each observation keeps the warnings that it gave."""
+    observations: list[Observation | SpeedDensity] = []
     with located(path):
-        observations: list[Observation | SpeedDensity] = []
-        for run in file.runs:
-            name = run.name or Path(run.files[0]).stem
-            with located(f"run {name!r}"):
-                observations.append(_observation(path, file, run, name))
+        for run, name in zip(file.runs, _names(file.runs), strict=True):
+            with located(f"run {name!r}"), collected_warnings() as notes:
+                found = read_run(path, file, run, name)
+            observations.append(dataclasses.replace(found, notes=tuple(notes)))
+            warn(*notes)
         for table in file.speed_density:
-            observations.append(
-                read_speed_density(data_path(path, table.file), lane_width=table.lane_width, name=table.name)
-            )
+            with collected_warnings() as notes:
+                pairs = speed_density_in(data_file(path, table), table.lane_width, table.name)
+            observations.append(dataclasses.replace(pairs, notes=tuple(notes)))
+            warn(*notes)
+        warn(*_idle_options(file, observations))
         # Every run brings its own corridor, so this one only carries the laws.
         stand_in = Corridor((0.0, 1.0))
         scenario = Scenario(stand_in, Crowd.empty(stand_in), **build_laws(file))
         return Study(file.title or path.stem, scenario, observations, _options(file.fit))
+
+
+def load_study(path: str | Path) -> Study:
+    """Read a study and all the data files that it names."""
+    return build_study(schema.read_document(schema.StudyFile, Path(path)), Path(path))

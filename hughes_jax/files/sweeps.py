@@ -1,50 +1,24 @@
-"""Sweep tables: the one that a user brings, and the one that is written as the sweep goes."""
+"""A sweep's results, written as it goes, so that it can be resumed."""
 
 import hashlib
 import json
 import os
-import warnings
+import shutil
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from hughes_jax.analysis.sweep import FieldGrid, Sweep
-from hughes_jax.errors import HughesWarning, InputError
-from hughes_jax.files.output import Output, csv_text
-from hughes_jax.files.tables import parse_table
-from hughes_jax.files.text import located, read_text, replacing
-from hughes_jax.model.parameters import get_parameter, named_values
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.errors import InputError
+from hughes_jax.files.formatting import csv_text
+from hughes_jax.files.text import replacing, write_text
 
 SWEEP_FORMAT = 1
-FILES = ("sweep.csv", "sweep.json", "sweep.png", "fields")
-
-
-def read_design(path: Path, scenario: Scenario) -> pd.DataFrame:
-    """A table with a column for each parameter, by dotted name, and a row for each scenario."""
-    known = named_values(scenario)
-    # Headers are matched without case, blanks or underscores.
-    entries = [f"{name}[{k}]" for name, value in known.items() for k in range(value.size * value.ndim)]
-    aliases = {name.replace("_", ""): name for name in (*known, *entries)}
-    tables = tuple({name.split(".")[0] + "." for name in known})
-    with located(path):
-        table = parse_table(
-            read_text(path),
-            aliases,
-            lambda names: any(
-                name.startswith(tables) and not set(name) & set(",;\t|") and name.count(".") == 1 for name in names
-            ),
-            "named as parameters, such as speed.free_speed or crowd.density[0]",
-        )
-        names = [name for name in map(str, table.cells) if "." in name]
-        for name in names:
-            get_parameter(scenario, name)
-        if others := [name for name in map(str, table.cells) if name not in names]:
-            warnings.warn(f"{path}: these columns are no parameters, and are not used: {others}.", HughesWarning, 2)
-        return pd.DataFrame({name: table.numbers(name) for name in names})
+TABLE, RECORD, FIELDS = "sweep.csv", "sweep.json", "fields"
+RESTARTED, REPLACING = "restarted-sweep", "restarted-sweep-complete"
+"""A restarted sweep grows in a folder of its own. Once complete, it is renamed, and then takes the old one's place."""
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -56,40 +30,87 @@ def fingerprint(*inputs: Any) -> str:
     return digest.hexdigest()
 
 
+def _field_files(folder: Path) -> list[Path]:
+    return list((folder / FIELDS).glob(f"rows-{'[0-9]' * 8}.npz"))
+
+
+def _saved(folder: Path) -> tuple[str, int, int] | None:
+    """The fingerprint of the sweep in a folder, and its complete rows and bytes."""
+    try:
+        saved = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        identity = saved["fingerprint"] if saved["format_version"] == SWEEP_FORMAT else ""
+        return identity, int(saved["rows"]), int(saved["bytes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _require_ours(folder: Path) -> None:
+    """Without a record, files by our names are somebody else's."""
+    if (folder / FIELDS).exists() and not (folder / FIELDS).is_dir():
+        raise InputError(f"{folder / FIELDS}: this file is in the way. Move it, or choose another --out folder.")
+    found = [path for path in (folder / TABLE, folder / RECORD, *_field_files(folder)) if path.exists()]
+    if found and _saved(folder) is None:
+        raise InputError(
+            f"{found[0]}: this file has no readable sweep.json of ours beside it, and would be lost. Move it, or "
+            "choose another --out folder."
+        )
+
+
+def _take_over(folder: Path) -> None:
+    """Move a complete restarted sweep into place. If this is interrupted, doing it again finishes it."""
+    new = folder / REPLACING
+    if (new / TABLE).exists():
+        for stale in _field_files(folder):
+            stale.unlink()
+        (new / TABLE).replace(folder / TABLE)
+    for path in _field_files(new):
+        (folder / FIELDS).mkdir(exist_ok=True)
+        path.replace(folder / FIELDS / path.name)
+    if (new / RECORD).exists():
+        (new / RECORD).replace(folder / RECORD)
+    shutil.rmtree(new)
+
+
 class SweepStore:
     """Appends chunks to `sweep.csv`. After each, `sweep.json` records how many rows and bytes are complete."""
 
-    def __init__(self, output: Output, identity: str, restart: bool) -> None:
-        self._output, self._identity = output, identity
-        self.rows, self._size = 0, 0
-        table, record = output["sweep.csv"], output["sweep.json"]
-        if restart or not table.exists():
-            for stale in output["fields"].glob("rows-*.npz"):
-                stale.unlink()
-            return
-        cure = "Choose another --out folder, or pass --restart to replace it."
-        try:
-            saved = json.loads(record.read_text(encoding="utf-8"))
-            same = (saved["format_version"], saved["fingerprint"]) == (SWEEP_FORMAT, identity)
-            self.rows, self._size = int(saved["rows"]), int(saved["bytes"])
-            done = table.read_bytes()[: self._size]
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{table}: this file has no readable sweep.json beside it. {cure}") from error
-        if not same:
+    def __init__(self, folder: Path, identity: str, restart: bool) -> None:
+        if (folder / REPLACING).is_dir():
+            _take_over(folder)
+        self._home, self._identity = folder, identity
+        for each in (folder, folder / RESTARTED):
+            _require_ours(each)
+        restarted = _saved(folder / RESTARTED)
+        goes_on = restarted is not None and restarted[0] == identity
+        self._folder = folder / RESTARTED if restart or goes_on else folder
+        saved = _saved(self._folder) if goes_on or not restart else None
+        self.rows, self._size = (0, 0) if saved is None else self._resumed(*saved)
+
+    def _resumed(self, identity: str, rows: int, size: int) -> tuple[int, int]:
+        table, cure = self._folder / TABLE, "Choose another --out folder, or pass --restart to replace it."
+        if not table.exists() and not _field_files(self._folder):
+            return 0, 0
+        if identity != self._identity:
             raise InputError(f"{table}: this is another sweep, with other inputs or options. {cure}")
-        if len(done) < self._size or done.count(b"\r\n") != self.rows + bool(self.rows) or done[-1:] not in b"\n":
-            raise InputError(f"{table}: this file was changed after the sweep wrote it. {cure}")
+        done = table.read_bytes()[:size] if table.exists() else b""
+        if len(done) < size or done.count(b"\r\n") != rows + bool(rows) or done[-1:] not in b"\n":
+            cure = cure if self._folder == self._home else f"Remove the folder {self._folder} to start again."
+            raise InputError(f"{table}: this file was changed or removed after the sweep wrote it. {cure}")
+        return rows, size
 
     def append(self, chunk: Sweep, fields: FieldGrid | None) -> None:
         """Add the next rows. A chunk that was cut short by an interruption is written over."""
         if self.rows == 0:
+            self._folder.mkdir(parents=True, exist_ok=True)
             self._record()
+            for stale in _field_files(self._folder):  # of this sweep's first chunk, or of a restart given up
+                stale.unlink()
         if fields is not None and chunk.density is not None:
-            self._output["fields"].mkdir(exist_ok=True)
-            with replacing(self._output["fields"] / f"rows-{self.rows:08d}.npz") as temporary:
+            (self._folder / FIELDS).mkdir(exist_ok=True)
+            with replacing(self._folder / FIELDS / f"rows-{self.rows:08d}.npz") as temporary:
                 np.savez(temporary, row=chunk.table.index, times=fields.times, x=fields.x, density=chunk.density)
         header = [["row", *chunk.table.columns]] if self.rows == 0 else []
-        with self._output["sweep.csv"].open("ab") as file:
+        with (self._folder / TABLE).open("ab") as file:
             file.truncate(self._size)
             self._size += file.write(csv_text([*header, *chunk.table.itertuples(name=None)]).encode())
             file.flush()
@@ -97,6 +118,13 @@ class SweepStore:
         self.rows += len(chunk.table)
         self._record()
 
+    def finish(self) -> Path:
+        """Call when every row is in. Only now does a restarted sweep replace the old. Gives the table's path."""
+        if self._folder != self._home:
+            self._folder.replace(self._home / REPLACING)
+            _take_over(self._home)
+        return self._home / TABLE
+
     def _record(self) -> None:
         record = {"format_version": SWEEP_FORMAT, "fingerprint": self._identity, "rows": self.rows, "bytes": self._size}
-        self._output.write("sweep.json", json.dumps(record))
+        write_text(self._folder / RECORD, json.dumps(record))

@@ -22,10 +22,20 @@ def as_float(value: Any) -> Any:
     try:
         if isinstance(value, str | bool | None):
             raise TypeError
-        array = jnp.asarray(value if isinstance(value, list | tuple | jax.Array) else np.asarray(value))
+        if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
+            array = jnp.asarray(value)
+            return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            raise TypeError
     except (TypeError, ValueError) as error:
         raise InputError(f"Expected a number or a list of numbers, not {value!r}.") from error
-    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+    return on_device(array if array.dtype.kind == "f" else array.astype(float))
+
+
+def on_device(array: np.ndarray) -> Array:
+    """A JAX array, without the small compilation that `jnp.asarray` costs for each new shape."""
+    return jax.device_put(array.astype(jax.dtypes.canonicalize_dtype(array.dtype)))
 
 
 def positive(value: Any, name: str) -> tuple[Any, str]:

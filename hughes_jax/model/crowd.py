@@ -38,7 +38,7 @@ class Crowd(Checked):
     @classmethod
     def empty(cls, corridor: Corridor) -> "Crowd":
         """Nobody."""
-        return cls(corridor.extent, jnp.zeros_like(corridor.extent[:1]))
+        return cls(corridor.extent, np.zeros(1, corridor.extent.dtype))
 
     @classmethod
     def from_function(cls, density: Callable[[Scalar], Any], extent: Any, blocks: int = 1000) -> "Crowd":
@@ -100,9 +100,10 @@ class Arrivals(Checked):
         knots, rate = _stack_boxes(np.maximum(times - spread / 2, 0), times + spread / 2)
         return cls(knots, np.concatenate([[0], np.cumsum(rate * np.diff(knots))]))
 
-    def time_sum(self) -> Scalar:
-        """The sum of everyone's arrival time, in seconds."""
-        return self.people[0] * self.times[0] + jnp.sum(jnp.diff(self.people) * (self.times[1:] + self.times[:-1]) / 2)
+    def time_sum(self) -> Any:
+        """The sum of everyone's arrival time, in seconds. Only operators, so it runs on NumPy arrays too."""
+        people, times = self.people, self.times
+        return people[0] * times[0] + ((people[1:] - people[:-1]) * (times[1:] + times[:-1]) / 2).sum()
 
     def rules(self) -> Rules:
         yield (

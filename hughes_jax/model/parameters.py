@@ -1,15 +1,16 @@
 """A scenario's numbers by dotted name, such as `speed.free_speed`, `corridor.left` or `crowd.density[1]`."""
 
-import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from hughes_jax.errors import InputError
+from hughes_jax.errors import InputError, suggestion
+from hughes_jax.model.checked import is_traced, on_device
 from hughes_jax.model.scenario import Scenario
 
 LAW_TABLES = ("speed", "cost", "doors")
@@ -31,11 +32,13 @@ def law_values(scenario: Scenario) -> dict[str, Any]:
     return {name: value for name, value in named_values(scenario).items() if name.split(".")[0] in LAW_TABLES}
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known` and lists them all."""
-    known = list(known)
-    nearest = difflib.get_close_matches(name, known, n=1)
-    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"Choose from: {', '.join(known)}."
+def entries(values: Mapping[str, Any]) -> dict[str, float]:
+    """Each single number among named `values`. Those of a list are called `name[0]`, `name[1]` and so on."""
+    return {
+        f"{name}[{k}]" if np.ndim(value) else name: entry
+        for name, value in values.items()
+        for k, entry in enumerate(np.ravel(np.asarray(value)).tolist())
+    }
 
 
 def _locate(name: str, values: Mapping[str, Array]) -> tuple[str, int | None]:
@@ -61,7 +64,8 @@ def with_parameters(scenario: Scenario, parameters: Mapping[str, Any]) -> Scenar
     values = named_values(scenario)
     for name, value in parameters.items():
         base, index = _locate(name, values)
-        value = jnp.asarray(value, values[base].dtype)
+        dtype = values[base].dtype
+        value = jnp.asarray(value, dtype) if is_traced(value) else on_device(np.asarray(value, dtype))
         if index is not None:
             value = values[base].at[index].set(value)
         if value.shape != values[base].shape:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Checked, Rules
+from hughes_jax.model.checked import Checked, Rules, is_traced, on_device
 from hughes_jax.model.corridor import Corridor, Door, Doors, Entrance
 from hughes_jax.model.cost import CostLaw, InverseSpeed
 from hughes_jax.model.crowd import Arrivals, Crowd
@@ -46,7 +46,13 @@ class Scenario(Checked):
         dtype = jnp.result_type(float, *(leaf for leaf in leaves if eqx.is_inexact_array(leaf)))
         if all(isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type for leaf in leaves):
             return self
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype) if eqx.is_array_like(leaf) else leaf, self)
+
+        def converted(leaf: Any) -> Any:
+            if not eqx.is_array_like(leaf):
+                return leaf
+            return jnp.asarray(leaf, dtype) if is_traced(leaf) else on_device(np.asarray(leaf, dtype))
+
+        return jax.tree.map(converted, self)
 
     def rules(self) -> Rules:
         kinds = {"corridor": Corridor, "crowd": Crowd, "speed": SpeedLaw, "cost": CostLaw, "doors": Doors}

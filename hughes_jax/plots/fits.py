@@ -4,44 +4,79 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hughes_jax.analysis.result import Fit, RunResult
+from hughes_jax.calibration.observations import Observation, SpeedDensity
+from hughes_jax.calibration.result import Fit, RunResult
+from hughes_jax.errors import printable
+from hughes_jax.model.corridor import Corridor
+from hughes_jax.model.scenario import Scenario
 from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, panels
 
 
-def plot_counts(run: RunResult, ax: Axes | None = None) -> Axes:
-    """A run's observed and predicted N-t curves, with the 90% band that the parameters' uncertainty gives."""
-    ax, corridor = axes_or_new(ax), run.scenario.corridor
-    times, observed = run.observation.exit_curve(corridor)
-    for side, predicted, margin in _by_exit(run):
-        colour, name = SIDE_COLOURS[side], SIDE_NAMES[side] if _told_apart(run) else "people out"
-        style = "steps-post" if run.observation.counts is None else "default"
+def _draw_observed(observation: Observation, corridor: Corridor, ax: Axes, by_colour: bool) -> None:
+    times, observed = observation.exit_curve(corridor)
+    sides = corridor.exits if _told_apart(observation, corridor) else corridor.exits[:1]
+    for side in sides:
+        name = SIDE_NAMES[side] if len(sides) > 1 else "people out"
         ax.plot(
             times,
             observed[side],
-            color="0.15",
+            color=SIDE_COLOURS[side] if by_colour else "0.15",
             linewidth=1,
-            drawstyle=style,
-            label="observed" if side == corridor.exits[0] else None,
-        )
-        ax.plot(run.times, predicted, color=colour, label=f"predicted, {name}" if _told_apart(run) else "predicted")
-        ax.fill_between(
-            run.times, np.maximum(predicted - margin, 0), predicted + margin, color=colour, alpha=0.2, linewidth=0
+            drawstyle="steps-post" if observation.counts is None else "default",
+            label=name if by_colour else "observed" if side == sides[0] else None,
         )
     ax.set(xlabel="time (s)", ylabel="people out")
-    ax.set_title(f"{run.name[:40]} ({run.role})", parse_math=False, fontsize="medium")
+    ax.set_title(f"{printable(observation.name[:40])} ({observation.role})", parse_math=False, fontsize="medium")
+
+
+def plot_observed(observation: Observation, scenario: Scenario, ax: Axes | None = None) -> Axes:
+    """A run's N-t curves as they were read: people in, and people out by each exit."""
+    ax, people = axes_or_new(ax), scenario.head_count()
+    times, entered = np.array([0, observation.duration]), np.full(2, people)
+    if scenario.arrivals is not None:
+        knots, arrived = np.asarray(scenario.arrivals.times), np.asarray(scenario.arrivals.people)
+        times = np.union1d(times, knots)
+        entered = people - arrived[-1] + np.interp(times, knots, arrived, left=0)
+    ax.plot(times, entered, "--", color="0.45", linewidth=1, label="people in")
+    _draw_observed(observation, scenario.corridor, ax, by_colour=True)
+    for line in observation.lines:
+        ax.plot(line.times, np.abs(line.crossed), ":", linewidth=1, label=f"across {line.position:g} m")
+    ax.set_ylabel("people")
     ax.legend(fontsize="small")
     return ax
 
 
-def _told_apart(run: RunResult) -> bool:
+def plot_pairs(table: SpeedDensity, ax: Axes | None = None) -> Axes:
+    """A table of speed against density as it was read."""
+    ax = axes_or_new(ax)
+    ax.plot(table.density, table.speed, ".", color=SIDE_COLOURS[0], markersize=3)
+    ax.set(xlabel=DENSITY_LABEL, ylabel="speed (m/s)")
+    ax.set_title(printable(table.name[:40]), parse_math=False, fontsize="medium")
+    return ax
+
+
+def plot_counts(run: RunResult, ax: Axes | None = None) -> Axes:
+    """A run's observed and predicted N-t curves, with the 90% band that the parameters' uncertainty gives."""
+    ax, curves = axes_or_new(ax), _by_exit(run)
+    _draw_observed(run.observation, run.scenario.corridor, ax, by_colour=False)
+    for side, predicted, margin in curves:
+        colour, label = SIDE_COLOURS[side], f"predicted, {SIDE_NAMES[side]}" if len(curves) > 1 else "predicted"
+        ax.plot(run.times, predicted, color=colour, label=label)
+        ax.fill_between(
+            run.times, np.maximum(predicted - margin, 0), predicted + margin, color=colour, alpha=0.2, linewidth=0
+        )
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _told_apart(observation: Observation, corridor: Corridor) -> bool:
     """Whether the run has two exits and says who took which."""
-    egress = run.observation.egress
-    known = run.observation.counts is not None or (egress is not None and egress.exits is not None)
-    return known and len(run.scenario.corridor.exits) == 2
+    known = observation.counts is not None or (observation.egress is not None and observation.egress.exits is not None)
+    return known and len(corridor.exits) == 2
 
 
 def _by_exit(run: RunResult) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    if _told_apart(run):
+    if _told_apart(run.observation, run.scenario.corridor):
         return list(zip((0, 1), run.people_out, run.people_out_margin, strict=True))
     return [(run.scenario.corridor.exits[0], run.people_out.sum(axis=0), run.people_out_margin.max(axis=0))]
 
@@ -132,9 +167,14 @@ def run_figure(run: RunResult) -> Figure:
     return figure
 
 
+def run_panels(runs: int) -> tuple[Figure, list[Axes]]:
+    """A panel for each run, up to as many as one figure can show."""
+    return panels(min(runs, 40), 3 if runs <= 9 else 5, (3.8, 2.9))
+
+
 def runs_figure(runs: list[RunResult]) -> Figure:
     """The N-t curves of several runs."""
-    figure, axes = panels(len(runs), 3 if len(runs) <= 9 else 5, (3.8, 2.9))
-    for run, ax in zip(runs, axes, strict=True):
+    figure, axes = run_panels(len(runs))
+    for run, ax in zip(runs, axes, strict=False):
         plot_counts(run, ax)
     return figure

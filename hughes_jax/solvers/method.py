@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax import limits
-from hughes_jax.errors import InputError
+from hughes_jax.errors import InputError, SolveError
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.snapshots import Snapshots
@@ -39,6 +39,11 @@ class Status(enum.IntEnum):
             Status.TOO_MANY_TURNS: "The particles turned more often than can be recorded. Use the smooth method.",
             Status.FLOW_HAS_SEVERAL_PEAKS: "Godunov's method needs a flow with one peak. Use a particle method.",
         }[self]
+
+    def require_finished(self) -> None:
+        """Raise `SolveError` with the advice, unless the solve finished."""
+        if self != Status.FINISHED:
+            raise SolveError(f"The solve did not finish. {self.advice}")
 
 
 class Outflow(eqx.Module):
@@ -87,6 +92,14 @@ class Method(eqx.Module):
     @abc.abstractmethod
     def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
         """Run until the corridor is empty, taking snapshots at the increasing `times`. Users call `simulate`."""
+
+    def for_forward_mode(self) -> "Method":
+        """The same method for a caller that needs no reverse pass, which may be quicker to compile."""
+        return self
+
+    def require_room_for(self, times: int) -> None:
+        """Refuse more snapshots than fit in memory."""
+        limits.require_within(times * self.resolution, limits.FIELD_VALUES, "times by cells", "Ask for fewer times.")
 
     @property
     def step_limit(self) -> int:

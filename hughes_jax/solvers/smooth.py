@@ -1,5 +1,6 @@
 """The differentiable solver: follow-the-leader particles with a smoothed assignment to exits."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -139,6 +140,9 @@ class Smooth(Method):
     @property
     def resolution(self) -> int:
         return self.particles
+
+    def for_forward_mode(self) -> "Smooth":
+        return dataclasses.replace(self, forward_only=True)
 
     def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
         particles = atomise(scenario, self.particles)

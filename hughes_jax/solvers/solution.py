@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from hughes_jax.errors import InputError, SolveError
+from hughes_jax.errors import InputError
 from hughes_jax.model.checked import Scalar, is_traced
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.method import Method, Outflow, Status, Turns
@@ -108,9 +108,7 @@ class Solution(eqx.Module):
 
     def require_finished(self) -> "Solution":
         """Return the solution, or raise `SolveError` with the cause. Not for use under `jit`."""
-        worst = Status(int(np.max(self.status)))
-        if worst != Status.FINISHED:
-            raise SolveError(f"The solve did not finish. {worst.advice}")
+        Status(int(np.max(np.asarray(self.status)))).require_finished()
         return self
 
     def _floats(self, values: Any) -> Float[Array, "..."]:
@@ -144,6 +142,7 @@ def simulate(scenario: Scenario, *, method: Method | None = None, times: Any = N
         if not is_traced(times) and not np.all(np.isfinite(times) & (np.asarray(times) >= 0)):
             raise InputError(f"Times must be finite and not negative, not {times}.")
         times = jnp.ravel(jnp.asarray(times, scenario.corridor.extent.dtype))
+        method.require_room_for(times.size)
     return _solve(scenario, method, times)
 
 

@@ -1,0 +1,106 @@
+"""Errors of the evacuation time's gradient against the continuum's: ours, and two alternatives."""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import hughes_jax as hj
+from experiments.tables import print_table
+from experiments.validation import sigmoid_blend
+from experiments.validation.cases import Case, load_cases
+
+Gradient = tuple[np.ndarray, float]
+
+
+def forwards(function: Callable[[hj.Scenario], jax.Array], case: Case) -> Gradient:
+    scenario, occupied = case.scenario(), case.reference()[0]
+    names = [f"crowd.density[{block}]" for block in occupied] + [case.cost_parameter]
+    slopes = jax.jacfwd(lambda values: function(hj.with_parameters(scenario, values)))(
+        {name: hj.get_parameter(scenario, name) for name in names}
+    )
+    return np.asarray(jnp.zeros(7).at[occupied].set(jnp.array([slopes[n] for n in names[:-1]]))), slopes[names[-1]]
+
+
+@jax.jit
+def one_pass(scenario: hj.Scenario) -> hj.Scenario:
+    return jax.grad(lambda scenario: hj.simulate(scenario, method=hj.Smooth(800)).evacuation_time)(scenario)
+
+
+def exact_differences(case: Case) -> Gradient:
+    scenario = case.scenario()
+
+    def central(name: str, step: float) -> float:
+        value = hj.get_parameter(scenario, name)
+        shifted = (hj.with_parameters(scenario, {name: value + shift}) for shift in (step, -step))
+        up, down = (hj.simulate(each, method=hj.Exact(800)).evacuation_time for each in shifted)
+        return float(up - down) / (2 * step)
+
+    density = [central(f"crowd.density[{k}]", 0.004) if k in case.reference()[0] else 0 for k in range(7)]
+    return np.array(density), central(case.cost_parameter, 0.02)
+
+
+def pair(case: Case, gradient: Gradient) -> str:
+    by_density, by_cost = case.errors(*gradient)
+    return f"{by_density:.1%} / {by_cost:.1%}" if case.reference()[2] else f"{by_density:.1%} / {by_cost:.4f} abs."
+
+
+def alternatives() -> None:
+    def row(case: Case) -> list[str]:
+        ours = hj.named_values(one_pass(case.scenario()))
+        gradients = [(np.asarray(ours["crowd.density"]), float(ours[case.cost_parameter]))]
+        gradients += [forwards(sigmoid_blend.evacuation_time, case), exact_differences(case)]
+        return [case.name, "yes" if case.turning else "no", *(pair(case, gradient) for gradient in gradients)]
+
+    print_table(
+        ["case", "turning", "Smooth(800)", "sigmoid blend", "differences of Exact(800)"],
+        map(row, load_cases().values()),
+    )
+
+
+def command() -> None:
+    covered: list[bool] = []
+
+    def rows() -> Iterator[list[str]]:
+        for case in (load_cases() | load_cases("random")).values():
+            with warnings.catch_warnings(action="ignore"):
+                found = hj.sensitivity(case.scenario(padded=False))
+            occupied, density, cost = case.reference()
+            misses = np.abs(np.append(found.density[occupied] - density, found.parameters[case.cost_parameter] - cost))
+            estimates = np.append(found.density_error[occupied], found.parameter_errors[case.cost_parameter])
+            hits = misses <= estimates + 5e-5  # the references have four decimals
+            covered.extend(hits)
+            errors = pair(case, (found.density, found.parameters[case.cost_parameter]))
+            yield [
+                case.name,
+                "yes" if case.turning else "no",
+                errors,
+                f"{hits.sum()} of {hits.size}",
+            ]
+
+    print_table(["case", "turning", "error", "derivatives within their estimate"], rows())
+    print(f"\nThe error estimate covers {sum(covered)} of {len(covered)} derivatives.")
+
+
+def outliers(first: int) -> None:
+    case, errors = load_cases()["riemann-0.1-0.9"], []
+    for cells in range(first, first + 20):
+        method = hj.Smooth(cells, forward_only=True)
+        errors.append(
+            case.errors(*forwards(lambda s, method=method: hj.simulate(s, method=method).evacuation_time, case))
+        )
+    low, high = np.min(errors, axis=0), np.max(errors, axis=0)
+    by_density, by_cost = (f"{least:.1%} to {most:.1%}" for least, most in zip(low, high, strict=True))
+    print(f"{first} to {first + 19} particles: by density {by_density}, by cost {by_cost}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["command", "alternatives", "outliers"])
+    parser.add_argument("--first", type=int, default=800, help="the first of the twenty particle counts")
+    options = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    {"command": command, "alternatives": alternatives, "outliers": lambda: outliers(options.first)}[options.part]()

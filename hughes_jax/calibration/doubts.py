@@ -1,0 +1,135 @@
+"""The plain words for what the data of a fit cannot determine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hughes_jax.calibration.jackknife import LEVEL, Uncertainty
+from hughes_jax.calibration.objective import Linearised
+from hughes_jax.calibration.observations import SpeedDensity
+from hughes_jax.calibration.result import TIMES, Estimate, RunResult
+from hughes_jax.calibration.search import Minimum
+from hughes_jax.calibration.space import Space, Vector
+from hughes_jax.errors import listed
+from hughes_jax.model.scenario import Scenario
+
+POOR_FIT = 0.25
+WIDEST_FACTOR = 4.0
+"""A parameter or a prediction whose interval spans more than this factor is called not determined."""
+
+
+def _structural_doubt(
+    name: str, scenario: Scenario, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]
+) -> str | None:
+    """What the set-up of the runs rules out, whatever the numbers say."""
+    corridors = [run.scenario.corridor for run in runs]
+    if name.startswith("cost.") and all(len(corridor.exits) == 1 for corridor in corridors):
+        return "no fitted run has two exits, so nobody has a choice to make"
+    if name.startswith("doors.") and not any(corridor.has_door for corridor in corridors):
+        return "no fitted run has a door"
+    if name == "speed.jam_density":
+        peak = float(scenario.speed.peak_density())
+        seen = [table.density.max() for table in tables]
+        for run in runs:
+            field = run.observation.field
+            queues = field is None and run.scenario.corridor.has_door
+            seen.append(np.inf if queues else np.max(run.scenario.crowd.density if field is None else field.density))
+        if max(seen) < peak:
+            return f"the data are all free flow, below {peak:.3g} people per m², so it is an extrapolation"
+    return None
+
+
+def estimates_of(
+    space: Space,
+    point: Vector,
+    uncertainty: Uncertainty,
+    scenario: Scenario,
+    runs: Sequence[RunResult],
+    tables: Sequence[SpeedDensity],
+) -> dict[str, Estimate]:
+    """Each free parameter with its interval and any doubt. The weights of learned laws have no meaning to report."""
+    margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
+    low, high = (space.physical(np.clip(point + side * margin, space.lower, space.upper)) for side in (-1, 1))
+    value = space.physical(point)
+    too_wide = 2 * margin > np.where(space.logarithmic, np.log(WIDEST_FACTOR), space.scale / 2)
+    on_bound = space.on_bound(point)
+    without_interval = [
+        (uncertainty.without_effect, "it has no effect on these runs"),
+        (on_bound, "it ended on a bound, so the data would take it further; widen the bound or fix it"),
+        (uncertainty.confounded, "other parameters can make up for any change in it"),
+        (uncertainty.from_one_run, "it rests on a single run"),
+    ]
+    estimates = {}
+    for k in np.flatnonzero(~space.is_shape):
+        cause = next((cause for applies, cause in without_interval if applies[k]), None)
+        interval = (float(low[k]), float(high[k])) if cause is None and np.isfinite(margin[k]) else None
+        if cause is None and too_wide[k]:
+            cause = f"its {LEVEL:.0%} interval is too wide to say anything"
+        if ruled_out := _structural_doubt(space.names[k], scenario, runs, tables):
+            cause = ruled_out + ", and it ended on a bound" * bool(on_bound[k] and not uncertainty.without_effect[k])
+        estimates[space.names[k]] = Estimate(float(value[k]), interval, cause)
+    return estimates
+
+
+def undetermined_by(figure: Linearised, size: float, uncertainty: Uncertainty, space: Space) -> list[str]:
+    """The parameters that leave a predicted figure of about `size` undetermined; none if it is determined."""
+    relative = Linearised(figure.value / size, figure.slope / size)
+    margin, widest = uncertainty.margin(relative), (WIDEST_FACTOR - 1) / (WIDEST_FACTOR + 1)
+    if not (uncertainty.is_unseen(relative.slope) or margin > widest):
+        return []
+    blame = np.abs(relative.slope) * uncertainty.looseness
+    return [name for name, share in zip(space.names, blame, strict=True) if share >= 0.3 * blame.max()]
+
+
+def other_minima(best: Minimum, minima: Sequence[Minimum], space: Space, uncertainty: Uncertainty) -> list[str]:
+    """Warnings of starts that ended far from the best."""
+    notes = []
+    for other in minima:
+        apart = np.where(~space.is_shape & ~uncertainty.without_effect, np.abs(other.point - best.point), 0)
+        if other.converged and apart.max() > 0.25:
+            k = int(apart.argmax())
+            notes.append(
+                f"Another start ended elsewhere: {space.names[k]} = {space.physical(other.point)[k]:.3g} instead of "
+                f"{space.physical(best.point)[k]:.3g}, with a loss {other.loss / (best.loss or 1e-300) - 1:.1%} higher."
+            )
+    return notes
+
+
+def undetermined_predictions(runs: Sequence[RunResult]) -> list[str]:
+    """A warning for each set of parameters that leaves some runs' times undetermined."""
+    by_cause: dict[str, list[str]] = {}
+    for run in runs:
+        if blamed := sorted({name for figure in TIMES for name in run.undetermined.get(figure, ())}):
+            by_cause.setdefault(listed(blamed), []).append(repr(run.name))
+    return [
+        f"The predictions for {listed(names)} are undetermined: they depend on {cause}, which the data leave open."
+        for cause, names in by_cause.items()
+    ]
+
+
+def cautions(
+    estimates: dict[str, Estimate], space: Space, scenario: Scenario, runs: Sequence[RunResult], units: int
+) -> list[str]:
+    """Warnings about the fitted `runs`, in plain words."""
+    notes = [f"{name} is not determined: {estimate.doubt}." for name, estimate in estimates.items() if estimate.doubt]
+    for name in space.shapes:
+        if name not in estimates and (doubt := _structural_doubt(name, scenario, runs, ())):
+            notes.append(f"{name} is not determined: {doubt}.")
+    for run in runs:
+        figure = "mean_transit_time" if "mean_transit_time" in run.predicted else "mean_egress_time"
+        if abs(error := run.error(figure) or 0) > POOR_FIT:
+            notes.append(
+                f"Run {run.name!r} is fitted poorly: its {figure.replace('_', ' ')} is off by {error:+.0%}. "
+                "Check its start, its widths and its crowd."
+            )
+    if units < 2:
+        notes.append("There are no intervals: they come from the differences between runs, and there is only one.")
+    elif units < 5:
+        notes.append(f"The intervals rest on only {units} runs. Treat them as rough.")
+    fields = [run.observation.field.density.max() for run in runs if run.observation.field is not None]
+    if max(fields, default=0) > (jam := float(scenario.speed.jam_density)):
+        notes.append(
+            f"The jam density of {jam:.3g} people per m² is below the {max(fields):.3g} that was measured. "
+            "Do not use this law for denser crowds; raise the weights of density and speed, or bound it."
+        )
+    return notes

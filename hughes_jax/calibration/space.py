@@ -1,0 +1,137 @@
+"""The free parameters as one vector, and the ranges that keep them valid. The simulator sees physical values only."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax.errors import InputError, suggestion
+from hughes_jax.model.corridor import Door
+from hughes_jax.model.parameters import entries, law_values
+from hughes_jax.model.scenario import Scenario
+
+Vector = Float[np.ndarray, " free"]
+FACTOR = 10.0
+"""By default a positive parameter stays within this factor of its starting value."""
+SHAPE_RANGES = {"weights": (-8.0, 8.0), "gains": (-1.0, 4.5), "centres": (-0.5, 1.5)}
+"""The parameters of learned laws, which mean nothing one by one."""
+MAY_BE_ZERO = ("cost.exponent", "cost.slope", "speed.free_density", "doors.boundary_layer")
+_POSITIVE = ("free_speed", "jam_density", "gamma", "exponent", "critical_density", "specific_flow")
+ABOVE_ZERO = 1e-4
+"""A bound of 0 on a parameter that must be positive stands for this share of its start."""
+NEAR_BOUND = 0.005
+
+
+def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Scenario]) -> tuple[float, float]:
+    table, key = name.split(".", 1)
+    largest = float(np.max(np.abs(value)))
+    if key in SHAPE_RANGES:
+        return min(SHAPE_RANGES[key][0], value.min() - 1), max(SHAPE_RANGES[key][1], value.max() + 1)
+    if name == "doors.boundary_layer":
+        doors = [float(end.width) for s in scenarios for end in s.corridor.ends if isinstance(end, Door)]
+        return 0.0, max(0.45 * min(doors, default=1.0), largest)
+    if name in MAY_BE_ZERO:
+        return 0.0, max(5.0 if table == "cost" else 2.0, 5 * largest)
+    if np.all(value > 0):
+        return float(value.min()) / FACTOR, largest * FACTOR
+    return -FACTOR * max(largest, 1), FACTOR * max(largest, 1)
+
+
+def _ranges(name: str, value: np.ndarray, bounds: Sequence[float] | None, scenarios: Sequence[Scenario]) -> list[float]:
+    """Whether a parameter is taken by its logarithm, and then its lower bound, its upper bound and its scale."""
+    usual = _default_range(name, value, scenarios)
+    low, high = bounds or usual
+    if usual[0] > 0 and low <= 0 and name.rpartition(".")[2] in _POSITIVE:
+        low = ABOVE_ZERO * float(value.min())
+    if name in MAY_BE_ZERO:
+        low = max(low, 0)
+    if low > 0 and usual[0] > 0:
+        return [True, np.log(low), np.log(high), min(np.log(high / low), np.log(usual[1] / usual[0]))]
+    return [False, low, high, min(high - low, usual[1] - usual[0])]
+
+
+@dataclasses.dataclass(frozen=True)
+class Coordinates:
+    """How a point holds named values. It is hashable, so that compiled programs can be looked up by it."""
+
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+    logarithmic: tuple[bool, ...]
+
+    def values(self, point: Float[Array | np.ndarray, " free"]) -> dict[str, Any]:
+        """Physical values by dotted name. `point` may be traced."""
+        xp, logarithmic = np if isinstance(point, np.ndarray) else jnp, np.array(self.logarithmic)
+        flat = xp.where(logarithmic, xp.exp(xp.where(logarithmic, point, 0)), point)
+        pieces = xp.split(flat, np.cumsum([math.prod(shape) for _, shape in self.shapes])[:-1])
+        return {name: piece.reshape(shape) for (name, shape), piece in zip(self.shapes, pieces, strict=True)}
+
+
+@dataclasses.dataclass(frozen=True)
+class Space:
+    """A point is a vector of logarithms, for parameters that are positive, and of plain values elsewhere."""
+
+    shapes: dict[str, tuple[int, ...]]
+    logarithmic: Bool[np.ndarray, " free"]
+    lower: Vector
+    upper: Vector
+    scale: Vector
+    """The length of each range, or of the default one if that is shorter: generous bounds say nothing of size."""
+
+    @classmethod
+    def of(cls, scenarios: Sequence[Scenario], free: Sequence[str], bounds: Mapping[str, Sequence[float]]) -> "Space":
+        """The space of the `free` parameters, which start from their values in the first scenario."""
+        values = {name: np.asarray(value) for name, value in law_values(scenarios[0]).items()}
+        if isinstance(free, str) or not free or len(set(free)) < len(free):
+            raise InputError(f"free must list at least one parameter, each once. Choose from: {', '.join(values)}.")
+        for name in free:
+            if name not in values:
+                raise InputError(f"{name!r} is not a parameter of these laws. {suggestion(name, values)}")
+        for name, pair in bounds.items():
+            if name not in free:
+                raise InputError(f"{name!r} has bounds but is not free. {suggestion(name, free)}")
+            if len(pair) != 2 or not (np.all(np.isfinite(pair)) and pair[0] < pair[1]):
+                raise InputError(f"The bounds of {name} must be two finite numbers in increasing order, not {pair}.")
+            if not np.all((pair[0] <= values[name]) & (values[name] <= pair[1])):
+                raise InputError(f"{name} starts at {values[name]}, outside its bounds {list(pair)}. Change either.")
+        ranges = [_ranges(name, values[name], bounds.get(name), scenarios) for name in free]
+        logarithmic, *limits = np.repeat(np.array(ranges, float), [values[name].size for name in free], axis=0).T
+        return cls({name: values[name].shape for name in free}, logarithmic > 0, *limits)
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each entry of a point."""
+        return list(entries({name: np.empty(shape) for name, shape in self.shapes.items()}))
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(tuple(self.shapes.items()), tuple(self.logarithmic.tolist()))
+
+    @property
+    def is_shape(self) -> Bool[np.ndarray, " free"]:
+        """Which entries are weights of a learned law."""
+        return np.array([name.split(".")[-1].split("[")[0] in SHAPE_RANGES for name in self.names])
+
+    def point_of(self, values: Mapping[str, Any]) -> Vector:
+        """The point with these physical values."""
+        flat = np.concatenate([np.ravel(np.asarray(values[name], float)) for name in self.shapes])
+        return np.log(flat, out=flat.copy(), where=self.logarithmic)
+
+    def physical(self, point: Vector) -> Vector:
+        """The physical value of each entry."""
+        return np.exp(point, out=np.array(point, float), where=self.logarithmic)
+
+    def values(self, point: Float[Array | np.ndarray, " free"]) -> dict[str, Any]:
+        """Physical values by dotted name. `point` may be traced."""
+        return self.coordinates.values(point)
+
+    def inside(self, point: Vector) -> Vector:
+        """The point moved just off any bound, where a search can still move it."""
+        margin = 0.1 * NEAR_BOUND * self.scale
+        return np.clip(point, self.lower + margin, self.upper - margin)
+
+    def on_bound(self, point: Vector) -> Bool[np.ndarray, " free"]:
+        """Which entries have run into a bound."""
+        return np.minimum(point - self.lower, self.upper - point) < NEAR_BOUND * self.scale

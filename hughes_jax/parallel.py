@@ -1,0 +1,33 @@
+"""Independent solves on every core. Compiled programs release Python's lock, so threads are enough."""
+
+import concurrent.futures
+import os
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+In = TypeVar("In")
+Out = TypeVar("Out")
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[In], Out], items: Iterable[In]) -> list[Out]:
+    """`function` of each item, in order."""
+    import jax
+
+    items, wide = list(items), jax.dtypes.canonicalize_dtype(float).itemsize == 8
+    if len(items) < 2:
+        return list(map(function, items))
+
+    def work(item: In) -> Out:
+        with jax.enable_x64(wide):  # a setting that threads do not inherit
+            return function(item)
+
+    pool = concurrent.futures.ThreadPoolExecutor(usable_cores())
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

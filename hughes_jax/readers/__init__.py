@@ -1,0 +1,1 @@
+"""Files of measurements, a module for each format."""

@@ -1,0 +1,92 @@
+"""Trajectories in a table with a header: plain CSV, PeTrack, PedPy, Pathfinder, crowd:it and JuPedSim's text."""
+
+import dataclasses
+import re
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hughes_jax.calibration.observations import Source
+from hughes_jax.errors import InputError
+from hughes_jax.readers.clock import Times
+from hughes_jax.readers.frames import FRAME_NAMES, clock_roles, times_of
+from hughes_jax.readers.header import Kind, spelt
+from hughes_jax.readers.table import Table
+from hughes_jax.readers.units import Unit, unit_named
+
+ID_NAMES = (
+    "persid pedid personid pedestrianid agentid trackid objectid personnumber personno tracknumber trackno"
+    " | person pedestrian ped pid agent track participant | no nr number"
+)
+TRACKS = Kind(
+    "id, time or frame, x, y",
+    'id = "Person", frame = 1, x = 3, y = 4',
+    spelt(
+        id=ID_NAMES,
+        frame=FRAME_NAMES,
+        time="t seconds simtime simsec timestamp | datetime sec secs",
+        x="posx xpos positionx xposition xcoord xcoordinate coordx coordcentx",
+        y="posy ypos positiony yposition ycoord ycoordinate coordy coordcenty",
+    ),
+    lambda roles: {"id", "x", "y"} <= roles and bool({"frame", "time"} & roles),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """The rows of one file of trajectories in any order, in seconds and metres. `person` indexes `names`."""
+
+    names: np.ndarray
+    person: Int[np.ndarray, " rows"]
+    times: Times
+    x: Float[np.ndarray, " rows"]
+    y: Float[np.ndarray, " rows"]
+    source: Source
+
+
+def require_metres(unit: str | None) -> None:
+    """For a format that is always in metres."""
+    if unit not in (None, "m"):
+        raise InputError(f"unit = {unit!r} contradicts the file, which says 'm'. Remove or correct it.")
+
+
+def length_units(table: Table, stated: str | None, default: str | None = None) -> list[Unit]:
+    """The units of x and y. `stated` is for whichever has none in the file, and failing that the other's is."""
+    own = [table.unit(axis) for axis in "xy"]
+    known = [unit for unit in own if unit is not None]
+    if stated is not None and len(known) == 2 and (other := [unit.name for unit in known if unit.name != stated]):
+        raise InputError(f"unit = {stated!r} contradicts the file, which says {other[0]!r}. Remove or correct it.")
+    if not known and default is not None:
+        require_metres(stated)
+    fallback = unit_named(stated or default or "") if stated or not known else known[0]
+    if fallback is None:
+        raise InputError('The unit is unknown: the file does not say. Add unit = "m" or unit = "cm" to the run.')
+    if len(known) == 1 and fallback != known[0]:
+        raise InputError(f"unit = {stated!r} contradicts the file, which says {known[0].name!r}. Give x and y a unit.")
+    return [unit or fallback for unit in own]
+
+
+def _program(table: Table) -> tuple[str, str | None]:
+    """Who wrote the table, and the unit that they always use."""
+    keys = {heading.key for heading in table.layout.headings}
+    if {"pedid", "posx"} <= keys:
+        return "crowd:it", "m"
+    if {"t", "active", "terraintype"} <= keys:
+        return "Pathfinder", None
+    return ("PeTrack" if re.search("(?i)petrack", " ".join(table.comments)) else "table of trajectories"), None
+
+
+def rows_of(
+    table: Table, unit: str | None, frame_rate: float | None, program: tuple[str, str | None] | None = None
+) -> Rows:
+    """Read a table whose roles are known."""
+    name, default = program or _program(table)
+    table.read(["id", *clock_roles(table, frame_rate), "x", "y"])
+    return assembled(table, name, length_units(table, unit, default), times_of(table, frame_rate))
+
+
+def assembled(table: Table, name: str, units: list[Unit], times: Times) -> Rows:
+    """The rows of a table that has been read."""
+    x, y = (table.numbers(axis, unit) for axis, unit in zip("xy", units, strict=True))
+    ids = table.names("id")
+    return Rows(np.array(ids.names, object), ids.codes, times, x, y, table.source(name))
