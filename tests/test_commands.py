@@ -1,12 +1,16 @@
 import csv
 import json
+import os
 import tomllib
+from pathlib import Path
 
 import pytest
 from support import ROOT, SCENARIO_FILE
 
 import hughes_jax as hj
+from hughes_jax import limits
 from hughes_jax.cli import fitting
+from hughes_jax.cli.runtime import trim_cache
 
 STUDY = """
 [corridor]
@@ -95,6 +99,8 @@ def test_a_bad_scenario_exits_with_the_file_and_the_cause(run, scenario, old, ne
         ("sweep s.toml", "--vary or --table"),
         ("sweep s.toml --vary crowd.density=1,2", "Vary one entry"),
         ("sweep s.toml --vary speed.free_speed=1,2 --seed 1", "ignored"),
+        ("simulate s.toml --times 0:1:5000000", "limit of 10,000"),
+        ("sweep s.toml --vary speed.free_speed=1,2 --fields 1 --points 2000000000", "limit of 100,000"),
         ("fit study.toml --resume", "no fit to resume"),
     ],
 )
@@ -108,6 +114,10 @@ def test_bad_arguments_exit_with_the_cause(run, scenario, study, arguments, caus
     [
         ("drill.csv", "lost.csv", "lost.csv: There is no such file"),
         ("[1.0]", "[0.5]", "exceeds the crowd"),
+        ("starts = 1", "starts = 1000000", "100"),
+        ("counts =", 'sheet = "A"\ncounts =', "would be ignored"),
+        ("counts =", "frame_rate = 25\ncounts =", "would be ignored"),
+        ("counts =", "columns = { x = 1 }\ncounts =", "would be ignored"),
         ("counts =", 'unit = "m"\ncounts =', "would be ignored"),
     ],
 )
@@ -123,11 +133,61 @@ def test_no_command_overwrites_an_input(run, study, tmp_path):
     assert status == 2 and "overwritten" in err and (tmp_path / "fit.toml").read_text() == STUDY
 
 
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("fit study.toml", "runs.csv"),
+        ("simulate s.toml", "people_out.csv"),
+        ("sensitivity s.toml", "profile.csv"),
+        ("check study.toml", "check.png"),
+        ("sweep s.toml --vary speed.free_speed=1,2 --restart", "sweep.csv"),
+        ("sweep s.toml --vary speed.free_speed=1,2", "sweep.json"),
+        ("sweep s.toml --vary speed.free_speed=1,2", "fields/rows-00000000.npz"),
+    ],
+)
+def test_no_command_replaces_a_file_that_it_did_not_write(run, scenario, study, tmp_path, command, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    status, _, err = run(*command.split(), "--out", ".")
+    assert status == 2 and name.split("/")[-1] in err and (tmp_path / name).read_text() == "mine"
+
+
+def test_our_own_results_are_replaced_until_they_are_edited(run, study, tmp_path):
+    assert [run("check", study, "--out", ".")[0] for _ in range(2)] == [0, 0]
+    (tmp_path / "check.json").write_text("edited")
+    assert "was changed after" in run("check", study, "--out", ".")[2]
+
+
+@pytest.mark.skipif(not Path("/proc/self").is_dir(), reason="needs a folder that not even root can write to")
+def test_a_folder_that_cannot_be_written_is_refused_before_the_data_are_read(run, study, tmp_path):
+    (tmp_path / "drill.csv").write_text("no table")
+    status, _, err = run("fit", study, "--out", "/proc/self")
+    assert status == 2 and "cannot write to this folder" in err
+
+
+def test_control_characters_from_files_do_not_reach_the_terminal(run, study, tmp_path):
+    study.write_text(STUDY.rpartition("name =")[0] + 'name = "a\\u001b[2Jb"\ncounts = "drill.csv"')
+    for table in (DRILL.replace("time,left\n0,0", "time,left,\x1b]0;x\x07\n0,0,1"), "time,left\n\x1b[31m,0"):
+        (tmp_path / "drill.csv").write_text(table)
+        printed = "".join(run("check", study)[1:])
+        assert "\\x1b" in printed and not {"\x1b", "\x07"} & set(printed)
+
+
+def test_the_cache_is_trimmed_to_its_limit_oldest_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "CACHE_BYTES", 250)
+    for age, name in enumerate(("a-cache", "b-program", "c-cache", "notes")):
+        (tmp_path / name).write_bytes(bytes(100))
+        os.utime(tmp_path / name, (1000 - age, 1000 - age))
+    trim_cache(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "b-program", "notes"]
+
+
 def test_a_fit_is_saved_reported_and_reused_and_names_stay_text(run, study, scenario, tmp_path):
     status, out, _ = run("fit", study, "--json", "--out", "out")
     speed = json.loads(out)["parameters"]["speed.free_speed"]
     assert status == 0 and speed == pytest.approx(5.4 / 4.4, rel=0.01)
     page = (tmp_path / "out" / "report.html").read_text()
+    assert "drill.csv: counts, 12 rows" in page and "20 out, 0 lost" in page
     assert "<script>" not in page and "&lt;script&gt;" in page and "http://" not in page
     assert list(csv.reader((tmp_path / "out" / "runs.csv").read_text().splitlines()))[1][0].startswith("'=HYPERLINK")
     assert hj.load_scenario(scenario, fit=tmp_path / "out" / "fit.toml").speed.free_speed == speed

@@ -5,7 +5,7 @@ import pytest
 import hughes_jax as hj
 from experiments.examples.corridor_study import FREE, write_study
 
-pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")]
 
 
 def fitted(data, folder, start):

@@ -28,6 +28,7 @@ def test_the_python_page(tmp_path, monkeypatch):
     assert names["fitted"].parameters["doors.specific_flow"] == pytest.approx(1.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_tutorial(run, data, tmp_path):
     shutil.copytree(data / "corridor", tmp_path / "runs")
     for text in blocks("docs/tutorial.md", "toml"):

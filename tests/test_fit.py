@@ -50,7 +50,7 @@ def test_a_cost_law_is_recovered_with_the_speed_law_from_forty_per_cent_off():
         assert fit.parameters[name] == pytest.approx(recover_cost.TRUTH[name], rel=tolerance)
 
 
-@pytest.mark.parametrize("optimizer", [None, optax.adam(0.03)], ids=["L-BFGS", "Adam"])
+@pytest.mark.parametrize("optimizer", [None, optax.lbfgs(), optax.adam(0.03)], ids=["default", "L-BFGS", "Adam"])
 def test_egress_times_give_the_laws_but_not_the_cost(start, drills, optimizer):
     fit = hj.fit(start, [timed(run) for run in drills], free=FREE, optimizer=optimizer, starts=1, max_iterations=400)
     assert_recovered(fit)
@@ -66,6 +66,29 @@ def test_a_validation_run_is_predicted_and_never_fitted(start, drills):
     assert abs(fit.runs[1].error("mean_egress_time", held_out=True)) < 0.02
     assert "single run" in fit.estimates["doors.specific_flow"].doubt
     assert len(fit.start_losses) == 3
+    # Only the fourth run says anything of doors, so no interval can be given for a run with one.
+    assert fit.runs[4].undetermined["mean_egress_time"] == ["doors.specific_flow"]
+    assert "mean_egress_time" not in fit.runs[4].intervals and "mean_egress_time" in fit.runs[0].intervals
+    assert any("'run 5' are undetermined" in note for note in fit.warnings)
+
+
+def test_a_prediction_by_a_parameter_that_no_run_informs_is_undetermined(start, drills):
+    unseen = dataclasses.replace(timed(drills[4]), role="validate")
+    fit = hj.fit(hj.with_parameters(start, TRUTH), [*map(timed, drills[:3]), unseen], free=FREE, starts=1)
+    assert fit.runs[3].undetermined["evacuation_time"] == ["doors.specific_flow"] and not fit.runs[0].undetermined
+
+
+def test_an_optimiser_that_crawls_has_not_converged(start, drills):
+    options = {"free": FREE, "optimizer": optax.adam(1e-4), "starts": 1, "max_iterations": 30}
+    fit = hj.fit(start, [timed(run) for run in drills], **options)
+    assert not fit.converged and any("not converged" in note for note in fit.warnings)
+
+
+def test_generous_bounds_change_nothing(start, drills):
+    fit = hj.fit(start, [timed(run) for run in drills], free=FREE, bounds=dict.fromkeys(FREE, (0, 500)), starts=1)
+    assert_recovered(fit)
+    assert [name for name, estimate in fit.estimates.items() if estimate.doubt] == ["cost.exponent"]
+    assert fit.parameters["cost.exponent"] == pytest.approx(1, abs=0.01)
 
 
 def test_a_parameter_on_a_bound_is_flagged(start, drills):
@@ -121,10 +144,19 @@ def test_the_jackknife_of_a_mean_is_students_interval_however_long_the_curves():
     )
 
 
+def test_runs_that_say_nothing_of_a_parameter_add_no_degrees_of_freedom():
+    offsets, informs = np.array([0.3, -0.1, 0.2, -0.5, 0.1, 0, 0.4]), np.arange(7) < 3
+    units = [Linearised(np.full(9, a), np.full((9, 1), float(b))) for a, b in zip(offsets, informs, strict=True)]
+    penalty = Linearised(np.zeros(1), np.zeros((1, 1)))
+    found = Uncertainty.of(Evaluation(units, penalty, [], []), np.ones(7, bool), np.zeros(1, bool))
+    assert found.freedom(np.ones(1)) == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"free": ["speed.gamma"]}, "not a parameter of these laws"),
+        ({"starts": 10**6}, "limit of 100"),
         ({"free": []}, "at least one"),
         ({"free": FREE, "bounds": {"speed.free_speed": (2, 3)}}, "outside its bounds"),
         ({"method": hj.Exact()}, "smooth"),

@@ -121,3 +121,49 @@ def test_counts_that_decrease_or_exceed_the_crowd_are_refused():
         hj.Observation(counts=hj.Counts([0, 1], [0, 20], [0, 20])).check(hj.Corridor((0, 1)), 30)
     with pytest.raises(hj.InputError, match="no exit"):
         hj.Observation(counts=hj.Counts([0, 1], [0, 9])).check(hj.Corridor((0, 1), 1, "wall"), 30)
+
+
+def stream(people=30):
+    """Synthetic tracks: one person a second walks from x = 9 towards -x at 1.25 m/s."""
+    rows = [(k, 10 * k + f, 9.03 - 0.125 * f, 0.3 + 0.4 * (k % 4)) for k in range(people) for f in range(85)]
+    return pd.DataFrame(rows, columns=["id", "frame", "x", "y"])
+
+
+BROKEN = {
+    "lost": (lambda t: t[(t["id"] % 5 != 2) | (t["x"] > 4)], "6 people are lost"),
+    "found late": (lambda t: t[(t["id"] % 5 != 2) | (t["x"] < 4)], "6 people are first seen inside"),
+    "renamed": (
+        lambda t: t.assign(id=t["id"] + 100 * ((t["id"] % 5 == 2) & (t["x"] < 4)))[~t["x"].between(3.2, 4.1)],
+        "6 tracks break off",
+    ),
+    "laps": (lambda t: t.assign(id=t["id"] % 10), "20 passages are further laps"),
+}
+
+
+@pytest.mark.parametrize(("change", "words"), BROKEN.values(), ids=BROKEN)
+def test_broken_tracks_give_the_figures_of_whole_ones(change, words):
+    with pytest.warns(hj.HughesWarning, match=words):
+        found = observed(change(stream()), start="first-entry")
+    assert summary(found) == pytest.approx(
+        {"people": 30, "evacuation_time": 35.4, "mean_egress_time": 20.9, "mean_transit_time": 6.4, "still_inside": 0}
+    )
+
+
+def test_the_last_person_is_not_estimated_if_lost():
+    with pytest.warns(hj.HughesWarning, match="1 people are still inside"):
+        found = observed(stream().query("id < 29 or x > 4"), start="first-entry")
+    assert summary(found)["evacuation_time"] is None
+
+
+def test_people_lost_in_a_stream_leave_with_their_neighbours():
+    entries = np.arange(100.0) + 1
+    lost = np.arange(100) % 10 == 3
+    egress = hj.Egress(entries[~lost] + 8, last_seen=entries[lost] + 4)
+    assert egress.in_stream(hj.Arrivals.from_times(entries), 100).times.mean() == pytest.approx(58.5, abs=0.2)
+
+
+def test_two_streams_through_two_exits_are_named():
+    table = stream()
+    table = table.assign(x=np.where(table["id"] % 2, 8 - table["x"], table["x"]))
+    with pytest.raises(hj.InputError, match="both directions"):
+        observed(table, right="open")

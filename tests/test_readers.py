@@ -99,7 +99,7 @@ def test_units_in_a_header_lines_and_a_clock_start(file):
     [
         ("", "empty"),
         ("time,left,right\n", "no rows"),
-        ("when,a,b\n1,2,3\n", "No header"),
+        ("when,a,b\n1,2,3\n", "No header.*'when', 'a', 'b'"),
         ("time,left,right\n0,0,0\n1,5,2,3\n", "line 3 has more cells"),
         ("time,left,right\n0,0,0\n\n1,NaN,2\n", "line 4, column left"),
         ("time,left,right\n0,0,0\n1,,2\n", "line 3, column left"),
@@ -107,6 +107,12 @@ def test_units_in_a_header_lines_and_a_clock_start(file):
         ("time,left\n0,0\n#DIV/0!,1\n", "line 3, column time"),
         ("time,left,left\n0,0,0\n", "two columns"),
         ("time,left\n0:99,1\n", "not a time"),
+        ("time,left\n0,0\n1,999\n2,1.000\n", "ambiguous"),
+        ("time (px),left\n0,0\n", "pixels"),
+        ("time (ticks),left\n0,0\n", "ticks"),
+        ('time,left,note\n0,0,"big\n1,2,\n2,3,tall"\n', "line 2: a quotation mark"),
+        ("time left right\n0 0 0\n1 2\n", "line 3 has only 2"),
+        ("time,count\n0,0\n", "which exit"),
         (b"PK\x03\x04\x14\x00", "spreadsheet"),
     ],
 )
@@ -118,8 +124,18 @@ def test_a_faulty_table_is_refused_with_its_place(file, text, cause):
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as huge:
         huge.truncate(limits.DATA_FILE_BYTES + 1)
-    with pytest.raises(hj.InputError, match="limit"):
+    with pytest.raises(hj.InputError, match="2,000,000,001 bytes is more than the limit of 2,000,000,000"):
         hj.read_trajectories(tmp_path / "huge.csv")
+
+
+def test_vadere_footsteps_pass_through_pedpys_samples(data):
+    import pedpy
+
+    path = data / "formats" / "vadere_postvis.traj"
+    theirs, ours = pedpy.load_trajectory_from_vadere(trajectory_file=path, frame_rate=10.0), hj.read_trajectories(path)
+    for person, track in theirs.data.groupby("id"):
+        own = ours[ours["id"] == str(person)]
+        np.testing.assert_allclose(np.interp(track["frame"] / 10, own["time"], own["y"]), track["y"], atol=0.03)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +146,6 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         ("formats/trajectories.sqlite", "jupedsim_sqlite", {}),
         ("formats/pathfinder.csv", "pathfinder_csv", {}),
         ("formats/crowdit.csv.gz", "crowdit", {}),
-        ("formats/vadere_postvis.traj", "vadere", {"frame_rate": 10.0}),
     ],
 )
 def test_sample_files_read_as_pedpy_reads_them(data, name, loader, stated):

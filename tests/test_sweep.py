@@ -85,18 +85,37 @@ def finish(processes):
             process.kill()
 
 
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.mark.slow
 def test_two_devices_give_the_single_device_result(single, tmp_path):
     assert finish([launch(tmp_path, 2, "--out", "two")])[0]["devices"] == 2
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "two" / "sweep.csv"), single, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_single_device_result(single, tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = free_address()
     results = finish([launch(tmp_path, 1, "--out", "pair", "--distributed", address, "2", index) for index in "01"])
     assert results[0]["devices"] == 2
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "pair" / "sweep.csv"), single, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_processes_with_other_inputs_are_refused(tmp_path):
+    (tmp_path / "s.toml").write_text(ONE_EXIT)
+    shared = ["--out", "pair", "--distributed", free_address(), "2"]
+    processes = [launch(tmp_path, 1, *shared, "0"), launch(tmp_path, 1, *shared, "1", "--particles", "100")]
+    try:
+        assert [process.wait(timeout=120) for process in processes] == [2, 2]
+    finally:
+        for process in processes:
+            process.kill()
+    assert not (tmp_path / "pair").exists()
 
 
 def test_a_table_with_density_fields(run, tmp_path):

@@ -39,6 +39,11 @@ def _structural_doubt(
     return None
 
 
+def _too_wide(space: Space, uncertainty: Uncertainty) -> np.ndarray:
+    margin = uncertainty.margin(Linearised(space.lower, np.eye(space.lower.size)))
+    return 2 * margin > np.where(space.logarithmic, np.log(WIDEST_FACTOR), space.scale / 2)
+
+
 def estimates_of(
     space: Space,
     point: Vector,
@@ -51,8 +56,7 @@ def estimates_of(
     margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
     low, high = (space.physical(np.clip(point + side * margin, space.lower, space.upper)) for side in (-1, 1))
     value = space.physical(point)
-    too_wide = 2 * margin > np.where(space.logarithmic, np.log(WIDEST_FACTOR), space.scale / 2)
-    on_bound = space.on_bound(point)
+    too_wide, on_bound = _too_wide(space, uncertainty), space.on_bound(point)
     without_interval = [
         (uncertainty.without_effect, "it has no effect on these runs"),
         (on_bound, "it ended on a bound, so the data would take it further; widen the bound or fix it"),
@@ -74,11 +78,12 @@ def estimates_of(
 def undetermined_by(figure: Linearised, size: float, uncertainty: Uncertainty, space: Space) -> list[str]:
     """The parameters that leave a predicted figure of about `size` undetermined; none if it is determined."""
     relative = Linearised(figure.value / size, figure.slope / size)
-    margin, widest = uncertainty.margin(relative), (WIDEST_FACTOR - 1) / (WIDEST_FACTOR + 1)
-    if not (uncertainty.is_unseen(relative.slope) or margin > widest):
-        return []
     blame = np.abs(relative.slope) * uncertainty.looseness
-    return [name for name, share in zip(space.names, blame, strict=True) if share >= 0.3 * blame.max()]
+    blamed = blame >= 0.3 * blame.max()
+    if not uncertainty.is_unseen(relative.slope):
+        is_wide = uncertainty.margin(relative) > (WIDEST_FACTOR - 1) / (WIDEST_FACTOR + 1)
+        blamed &= is_wide & (_too_wide(space, uncertainty) | uncertainty.from_one_run | uncertainty.confounded)
+    return [name for name, to_blame in zip(space.names, blamed, strict=True) if to_blame]
 
 
 def other_minima(best: Minimum, minima: Sequence[Minimum], space: Space, uncertainty: Uncertainty) -> list[str]:

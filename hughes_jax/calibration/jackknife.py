@@ -83,7 +83,8 @@ class Uncertainty:
         cross = np.einsum("...ui,...uj->...ij", loads, loads) @ self.inverse
         squares = np.sum(own * (own - 2 * shared), axis=-1) + np.einsum("...ij,...ji->...", cross, cross)
         most = max(len(self.curvatures) - 1, 1)
-        return np.clip(np.sum(own - shared, axis=-1) ** 2 / np.maximum(squares, 1e-300), 1, most)
+        mean = np.sum(own - shared, axis=-1)
+        return np.clip(np.divide(mean**2, squares, out=np.ones_like(squares), where=squares > 1e-12 * mean**2), 1, most)
 
     def margin(self, quantity: Linearised) -> Float[np.ndarray, "..."]:
         """Half the width of the interval of each entry of `quantity`."""

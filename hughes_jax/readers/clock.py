@@ -69,6 +69,10 @@ class Clock(Numbers):
         """The column in seconds, of which one of its numbers is `factor`."""
         seconds = self.values
         if not self.has_readings:
+            if factor == 1 and seconds.size > 3 and 30_000 < seconds[0] < 70_000 and 0 < np.ptp(seconds) < 0.1:
+                day = int(seconds.min())  # a spreadsheet's dates, saved as the numbers of days that they are
+                midnight = datetime.datetime(1899, 12, 30) + datetime.timedelta(day)
+                return Times(np.round((seconds - day) * DAY, 3), midnight, True)
             seconds *= factor
             return Times(seconds)
         if self._days and self._days[0][1]:

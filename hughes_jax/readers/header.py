@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from hughes_jax.errors import InputError, listed
-from hughes_jax.readers.source import Page
+from hughes_jax.readers.source import HEAD_LINES, Page
 from hughes_jax.readers.splitting import BLANKS, WIDE_BLANKS, is_comment, is_value, split, uncommented
 from hughes_jax.readers.units import folded, name_and_unit, unit_named
 
@@ -167,10 +167,12 @@ def bare_rows(page: Page, least: int) -> Layout | None:
         values = {s: sum(is_value(cell) and " " not in cell for cell in cells) for s, cells in options.items()}
         separator = max(values, key=values.__getitem__)
         cells = options[separator]
-        if values[separator] >= max(least, sum(map(bool, cells)) / 2):
+        # One value may be missing: a first row with a bad cell is still no title.
+        if values[separator] >= max(least - (len(cells) >= least > 2), sum(map(bool, cells)) / 2):
             above = next((k for k in range(index - 1, -1, -1) if re.search(r"\w", page.head[k])), None)
             for titles, rows_by in () if above is None else _readings(page, above):
-                if rows_by == separator and len(titles) == len(cells) and not re.search(r"[:=]", "".join(titles)):
+                is_aligned = rows_by == separator and len(titles) == len(cells) < 2 * sum(map(bool, titles))
+                if is_aligned and not re.search(r"[:=]", "".join(titles)):
                     return Layout(above, index, separator, tuple(map(Heading.of, titles)), {})
             return Layout(None, index, separator, (Heading.of(""),) * len(cells), {})
     return None
@@ -206,6 +208,14 @@ def not_recognised(page: Page, kind: Kind, stated: Stated) -> NotRecognisedError
     )
 
 
+def _without_empty_columns(page: Page, layout: Layout, kind: Kind) -> Layout:
+    """A form may have a column that nobody filled in. It has no role, if the table can do without."""
+    rows = [split(page.head[k], layout.separator) for k in _rows_from(page.head, layout.first_row)]
+    roles = {role: k for role, k in layout.roles.items() if any(row[k : k + 1] not in ([], [""]) for row in rows)}
+    is_whole = len(page.head) < HEAD_LINES
+    return dataclasses.replace(layout, roles=roles) if is_whole and kind.is_complete(set(roles)) else layout
+
+
 def find_layout(page: Page, kind: Kind, stated: Stated) -> Layout:
     """The header that the rows below it bear out: of several the first, and of those above the same rows the last."""
     best, best_score = None, None
@@ -239,4 +249,4 @@ def find_layout(page: Page, kind: Kind, stated: Stated) -> Layout:
                 f"line {layout.header + 1}: two columns could be the {role}: {titles}. Keep one, or choose it with "
                 f"columns = {{ {role} = {columns[0] + 1} }}."
             )
-    return layout
+    return _without_empty_columns(page, layout, kind)

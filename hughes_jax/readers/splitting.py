@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 
 BLANKS, WIDE_BLANKS = " ", "  "
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)
@@ -29,7 +30,7 @@ def uncommented(line: str) -> str:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, perhaps with a unit, or like a time."""
-    return _VALUE.fullmatch(cell) is not None
+    return _VALUE.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell)) is not None
 
 
 def _without_ditto_marks(line: str, separator: str) -> str:

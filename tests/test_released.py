@@ -1,0 +1,67 @@
+"""What version 0.1 offered and stored. stored/released.json and stored/release-0.1 were written by that version."""
+
+import importlib
+import json
+import operator
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT
+from surface import arguments, flags
+
+import hughes_jax as hj
+from hughes_jax.cli.app import app
+
+RELEASED = json.loads((ROOT / "tests" / "stored" / "released.json").read_text())
+
+
+def assert_takes(thing, released):
+    """Every released argument is there, positional ones in their places, and any new one may be left out."""
+    now = arguments(thing)
+    by_name = {name: (k, kind, optional) for k, (name, kind, optional) in enumerate(now)}
+    for k, (name, kind, optional) in enumerate(released):
+        place, kind_now, optional_now = by_name.pop(name)
+        assert kind_now == kind and optional_now >= optional and (kind != "POSITIONAL_OR_KEYWORD" or place == k), name
+    assert not released or all(optional for _, _, optional in by_name.values())
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_a_released_name_keeps_its_module_members_and_arguments(name):
+    released, thing = RELEASED["names"][name], operator.attrgetter(name)(hj)
+    assert getattr(importlib.import_module(released["module"]), name.split(".")[-1]) is thing
+    assert_takes(thing, released["arguments"])
+    for member, its_arguments in released.get("members", {}).items():
+        assert_takes(getattr(thing, member), its_arguments)
+
+
+def test_released_flags_remain():
+    now = flags(app)
+    for command, released in RELEASED["flags"].items():
+        assert set(released) <= set(now[command])
+
+
+@pytest.fixture
+def stored(tmp_path):
+    shutil.copytree(ROOT / "tests" / "stored" / "release-0.1", tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+def test_a_released_fit_opens_resumes_in_its_folder_and_keeps_its_keys(run, stored):
+    assert hj.load_fit(stored / "fit" / "fit.toml").speed.free_speed == pytest.approx(5.4 / 4.4, rel=1e-3)
+    before = json.loads((stored / "fit" / "fit.json").read_text())
+    status, out, err = run("fit", "study.toml", "--out", "fit", "--resume", "--json")
+    assert status == 0, err
+    after = json.loads(out)
+    assert set(before) <= set(after) and set(before["runs"][0]) <= set(after["runs"][0])
+    assert after["parameters"] == pytest.approx(before["parameters"], rel=1e-3)
+
+
+def test_a_sweep_that_was_interrupted_in_the_release_resumes(run, stored):
+    command = "sweep s.toml --vary crowd.density[0]=0.1,0.2,0.3,0.4 --chunk-size 2 --fields 0,1 --points 4 --out sweep"
+    status, out, err = run(*command.split(), "--json")
+    assert status == 0 and json.loads(out)["resumed_at"] == 2, err
+    table = pd.read_csv(stored / "sweep" / "sweep.csv")
+    np.testing.assert_allclose(table["evacuation_time"], 2 / (1 - np.array([0.1, 0.2, 0.3, 0.4])), rtol=0.002)
+    assert len(list((stored / "sweep" / "fields").iterdir())) == 2
