@@ -42,6 +42,7 @@ from .model.learned import SplineSpeed as SplineSpeed
 from .model.parameters import get_parameter as get_parameter
 from .model.parameters import named_values as named_values
 from .model.parameters import with_parameters as with_parameters
+from .model.routing import Routing as Routing
 from .model.scenario import Scenario as Scenario
 from .model.speed import SFPE as SFPE
 from .model.speed import Greenshields as Greenshields
@@ -55,6 +56,7 @@ from .readers.speed_density import read_speed_density as read_speed_density
 from .readers.trajectories import read_trajectories as read_trajectories
 from .solvers.exact import Exact as Exact
 from .solvers.godunov import Godunov as Godunov
+from .solvers.grid import Grid as Grid
 from .solvers.lax_hopf import LaxHopf as LaxHopf
 from .solvers.method import Status as Status
 from .solvers.smooth import Smooth as Smooth

@@ -48,6 +48,15 @@ class Case:
         occupied = np.flatnonzero(np.isfinite(density))
         return occupied, density[occupied], self.derivatives[quantity]["cost"]
 
+    def error(self, by_density: Any, by_cost: Any, quantity: str = "evacuation_time") -> float:
+        """The relative error of one vector: the derivatives by each density and by the cost, each times its input."""
+        occupied, density, cost = self.reference(quantity)
+        inputs = np.append(
+            np.array(self.tables["crowd"]["density"])[occupied], self.tables["cost"][self.cost_parameter[5:]]
+        )
+        truth, found = np.append(density, cost), np.append(np.array(by_density, float)[occupied], float(by_cost))
+        return float(np.linalg.norm((found - truth) * inputs) / np.linalg.norm(truth * inputs))
+
     def errors(self, by_density: Any, by_cost: Any, quantity: str = "evacuation_time") -> tuple[float, float]:
         """Relative errors of a gradient. That by the cost parameter is absolute where the continuum's is 0."""
         occupied, density, cost = self.reference(quantity)

@@ -1,15 +1,18 @@
-"""Make reference/random.json: random crowds, with values and central differences from Godunov's method."""
+"""Make a set of random crowds in reference/, with values and central differences from Godunov's method."""
 
+import argparse
 import json
 from typing import Any
 
-import jax
 import numpy as np
 
 import hughes_jax as hj
 from experiments.validation.cases import FOLDER, scenario_from
+from hughes_jax.cli.runtime import start_jax
 
-CELLS = 8000
+SETS = {"random": (0, 8000, 2.0, (4, 4, 4, 0)), "fresh": (1, 16000, 1.0, (5, 5, 3, 3))}
+"""Each set's seed, cells, width of the differences, and number of cases of each kind."""
+KINDS = (("greenshields", ""), ("weidmann", ""), ("weidmann", "-doors"), ("weidmann", "-queueing"))
 QUANTITIES = ("evacuation_time", "mean_egress_time", "out_left")
 
 
@@ -45,32 +48,33 @@ def differences(scenario: hj.Scenario, cells: int, widen: float) -> dict[str, di
         up, down = (measure(hj.with_parameters(scenario, {name: value + s}), cells) for s in (step, -step))
         return ((up - down) / (2 * step)).round(5)
 
-    step = widen * 0.004 * float(scenario.speed.jam_density)
+    step = widen * 0.002 * float(scenario.speed.jam_density)
     density = np.array([central(f"crowd.density[{block}]", step) for block in range(3)])
-    cost = central("cost.exponent", widen * 0.02)
+    cost = central("cost.exponent", widen * 0.01)
     return {name: {"density": density[:, k].tolist(), "cost": cost[k]} for k, name in enumerate(QUANTITIES)}
 
 
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    random = np.random.default_rng(0)
-    lines = []
-    for law, doors in (("greenshields", False), ("weidmann", False), ("weidmann", True)):
-        for number in range(4):
-            tables = draw(random, law, doors)
+def main(name: str) -> None:
+    start_jax(for_throughput=True)
+    seed, cells, widen, counts = SETS[name]
+    random, lines = np.random.default_rng(seed), []
+    for (law, kind), count in zip(KINDS, counts, strict=True):
+        for number in range(count):
+            tables = draw(random, law, bool(kind)) | ({"routing": {"queueing": 1.0}} if kind == "-queueing" else {})
             scenario = scenario_from(tables)
             turns = hj.simulate(scenario, method=hj.Exact(1000)).turns
             case = {
                 "scenario": tables,
                 "turning": turns is not None and int(turns.count) > 3,
-                "values": dict(zip(QUANTITIES, measure(scenario, CELLS).round(5).tolist(), strict=True)),
-                "derivatives": differences(scenario, CELLS, 1),
-                "derivatives_on_half_the_grid": differences(scenario, CELLS // 2, 2),
+                "values": dict(zip(QUANTITIES, measure(scenario, cells).round(5).tolist(), strict=True)),
+                "derivatives": differences(scenario, cells, widen),
+                "derivatives_on_half_the_grid": differences(scenario, cells // 2, 2 * widen),
             }
-            lines.append(f'"{law}{"-doors" * doors}-{number}": {json.dumps(case)}')
-            print(lines[-1], flush=True)
-    (FOLDER / "random.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            lines.append(f'"{law}{kind}-{number}": {json.dumps(case)}')
+            (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("set", choices=SETS)
+    main(parser.parse_args().set)

@@ -192,6 +192,8 @@ class Coverage:
 
 def coverage(scenario: Scenario) -> Coverage:
     """Theorem 1 is for a symmetric crowd, theorem 2 for a thin one. Both need (V), (C) and two open exits."""
+    if scenario.routing is not None and scenario.routing.queueing > 0 and len(scenario.corridor.exits) == 2:
+        return Coverage(None, "the cost of queueing, routing.queueing, is not in the paper's model")
     if not all(isinstance(end, Open) for end in scenario.corridor.ends):
         return Coverage(None, "they need two open exits")
     extent, edges = np.asarray(scenario.corridor.extent), np.asarray(scenario.crowd.edges)

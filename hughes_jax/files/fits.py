@@ -15,6 +15,7 @@ from hughes_jax.files.scenario import build_laws, law_tables
 from hughes_jax.files.text import write_text
 from hughes_jax.model.corridor import Doors
 from hughes_jax.model.cost import CostLaw
+from hughes_jax.model.routing import Routing
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.model.speed import SpeedLaw
 
@@ -27,6 +28,7 @@ class SavedFit:
     cost: CostLaw
     doors: Doors
     result: dict[str, Any]
+    routing: Routing | None = None
 
 
 def _write(path: str | Path, scenario: Scenario, result: dict[str, Any]) -> None:

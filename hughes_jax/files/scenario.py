@@ -10,6 +10,7 @@ from hughes_jax.model.cost import ConstantCost, InverseSpeed, LinearCost
 from hughes_jax.model.crowd import Arrivals, Crowd
 from hughes_jax.model.learned import NetworkCost, NetworkSpeed, SplineSpeed
 from hughes_jax.model.parameters import law_values
+from hughes_jax.model.routing import Routing
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.model.speed import SFPE, Greenshields, PowerLaw, Triangular, Weidmann
 
@@ -28,8 +29,9 @@ LAWS: dict[str, dict[str, type]] = {
 
 
 def build_laws(tables: schema.Laws) -> dict[str, Any]:
-    """The `speed`, `cost` and `doors` arguments of a scenario."""
-    laws: dict[str, Any] = {"doors": Doors(**tables.doors.given())}
+    """The `speed`, `cost`, `doors` and `routing` arguments of a corridor's scenario."""
+    routing = tables.routing and Routing(**{"queueing": 0.0} | tables.routing.given())
+    laws: dict[str, Any] = {"doors": Doors(**tables.doors.given()), "routing": routing}
     for name, kinds in LAWS.items():
         parameters = getattr(tables, name).given()
         laws[name] = kinds[parameters.pop("law")](**parameters)
@@ -46,7 +48,7 @@ def law_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
         tables[name]["law"] = next(law for law in kinds if kinds[law] is kind)
     for name, value in law_values(scenario).items():
         table, key = name.split(".")
-        tables[table][key] = value.tolist()
+        tables.setdefault(table, {})[key] = value.tolist()
     return tables
 
 
@@ -70,6 +72,8 @@ def build_scenario(file: schema.ScenarioFile, laws: schema.Laws | None = None) -
     """The scenario of a checked file. `laws`, from a saved fit, take the place of its own."""
     corridor = Corridor(**file.corridor.given())
     crowd = build_crowd(file.crowd, corridor)
+    if laws is not None and laws.routing is None:  # a fit that knows nothing of queues leaves the choice to the file
+        laws = laws.model_copy(update={"routing": file.routing})
     return Scenario(corridor, crowd, arrivals=build_arrivals(file.arrivals), **build_laws(laws or file))
 
 

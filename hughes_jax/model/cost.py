@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative
+from hughes_jax.model.kernels import at_least, inverse_power
 from hughes_jax.model.speed import SpeedLaw
 
 SLOWEST = 1e-3
@@ -34,7 +35,7 @@ class InverseSpeed(CostLaw):
     exponent: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def __call__(self, density: Float[Array, "*shape"], speed: SpeedLaw) -> Float[Array, "*shape"]:
-        return jnp.exp(-self.exponent * jnp.log(jnp.maximum(speed(density) * (1 / speed.free_speed), SLOWEST)))
+        return inverse_power(at_least(speed(density) * (1 / speed.free_speed), SLOWEST), self.exponent)
 
     def rules(self) -> Rules:
         yield non_negative(self.exponent, "cost.exponent")

@@ -100,6 +100,13 @@ class Arrivals(Checked):
         knots, rate = _stack_boxes(np.maximum(times - spread / 2, 0), times + spread / 2)
         return cls(knots, np.concatenate([[0], np.cumsum(rate * np.diff(knots))]))
 
+    def by(self, time: Scalar) -> Scalar:
+        """How many have arrived by `time`. Unlike `interp` it has no search, whose derivative would be a scatter."""
+        spans, sizes = jnp.diff(self.times), jnp.diff(self.people)
+        ramps = jnp.clip((time - self.times[:-1]) / jnp.where(spans > 0, spans, 1), 0, 1)
+        shares = jnp.where(time >= self.times[1:], 1, jnp.where(time > self.times[:-1], ramps, 0))
+        return jnp.where(time >= self.times[0], self.people[0], 0) + jnp.sum(sizes * shares)
+
     def time_sum(self) -> Any:
         """The sum of everyone's arrival time, in seconds. Only operators, so it runs on NumPy arrays too."""
         people, times = self.people, self.times

@@ -13,7 +13,7 @@ from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.checked import is_traced, on_device
 from hughes_jax.model.scenario import Scenario
 
-LAW_TABLES = ("speed", "cost", "doors")
+LAW_TABLES = ("speed", "cost", "doors", "routing")
 DOOR_WIDTHS = ("corridor.left", "corridor.right")
 
 
@@ -53,14 +53,14 @@ def _locate(name: str, values: Mapping[str, Array]) -> tuple[str, int | None]:
 
 def get_parameter(scenario: Scenario, name: str) -> Array:
     """The value called `name`."""
-    values = named_values(scenario)
+    values = named_values(scenario.including([name]))
     base, index = _locate(name, values)
     return values[base] if index is None else values[base][index]
 
 
 def with_parameters(scenario: Scenario, parameters: Mapping[str, Any]) -> Scenario:
     """A copy of `scenario` with the named values replaced. They may be traced; `simulate` checks them."""
-    scenario = scenario.as_arrays()
+    scenario = scenario.including(parameters).as_arrays()
     values = named_values(scenario)
     for name, value in parameters.items():
         base, index = _locate(name, values)

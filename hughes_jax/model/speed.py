@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative, positive
+from hughes_jax.model.kernels import at_least, log_of_positive
 
 
 class SpeedLaw(Checked):
@@ -23,8 +24,10 @@ class SpeedLaw(Checked):
     def __call__(self, density: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """Speed in m/s at any density: 0 at and beyond the jam density."""
         # The floor keeps 1 / density, and its derivative, finite in an empty corridor.
-        inside = jnp.clip(density, 1e-9 * self.jam_density, self.jam_density)
-        return jnp.maximum(self.formula(inside), 0)
+        jam = jax.lax.stop_gradient(self.jam_density)
+        moving = ~jnp.greater_equal(density, jam)
+        speed = self.formula(jnp.where(moving, at_least(jnp.asarray(density), 1e-9 * jam), jam))
+        return jnp.where(moving & ~(speed < 0), speed, 0)
 
     def flow(self, density: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """People per second and metre of width."""
@@ -94,7 +97,7 @@ class PowerLaw(SpeedLaw):
     exponent: Scalar = eqx.field(converter=as_float, default=1.0)
 
     def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        return self.free_speed * (1 - (density / self.jam_density) ** self.exponent)
+        return self.free_speed * (1 - jnp.exp(self.exponent * log_of_positive(density / self.jam_density)))
 
     def peak_density(self) -> Scalar:
         return self.jam_density * (1 + self.exponent) ** (-1 / self.exponent)

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, TypeVar
 import jax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array
 
 from hughes_jax.errors import InputError
 
@@ -84,6 +85,14 @@ def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) ->
         outputs = _linear.bind(*constants, *inputs, apply=apply, transpose=transpose, constants=len(constants))
         return result, jax.tree.unflatten(out_tree, outputs)
 
+    return function
+
+
+def with_transpose(apply: Callable[[Array], Array], transpose: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A linear map of one array, with a transpose that is cheaper than the one that JAX would derive."""
+    function = jax.custom_jvp(apply)
+    maps = {"apply": lambda _, xs: [apply(xs[0])], "transpose": lambda _, ys: [transpose(ys[0])]}
+    function.defjvps(lambda tangent, *_: _linear.bind(tangent, **maps, constants=0)[0])
     return function
 
 

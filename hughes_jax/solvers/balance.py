@@ -5,25 +5,45 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.model.checked import Scalar
-from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.scenario import Scenario
 
 
-def balance_point(
-    corridor: Corridor, edges: Float[Array, "layers edges"], excess: Float[Array, "layers cells"]
-) -> Scalar:
-    """The root of the cost balance, when a metre costs 1 plus each layer's `excess` between its `edges`.
+def _root(knots: Float[Array, " knots"], to_left: Float[Array, " knots"], to_right: Float[Array, " knots"]) -> Scalar:
+    """Both costs are summed from the left end, and are linear between the knots, so the root is explicit.
 
-    The cost from the left end is piecewise linear and increasing, so the root is explicit. Differentiating it gives
-    what the implicit function theorem gives, with no iteration in between. With one exit, it is the other end.
+    Differentiating it gives what the implicit function theorem gives, with no iteration in between.
     """
+    return jnp.interp(to_right[-1], to_left + to_right, knots)
+
+
+def _costs(
+    scenario: Scenario, cost: Float[Array, "*shape"], density: Float[Array, "*shape"]
+) -> list[Float[Array, "*shape"]]:
+    prices = scenario.queue_prices()
+    return [cost if prices is None else cost + prices[side] * density for side in (0, 1)]
+
+
+def balance_point(
+    scenario: Scenario,
+    edges: Float[Array, "layers edges"],
+    excess: Float[Array, "layers cells"],
+    density: Float[Array, "layers cells"],
+) -> Scalar:
+    """The turning point, when a metre costs 1 plus each layer's `excess` between its `edges`, plus any queue.
+
+    With one exit, it is the other end.
+    """
+    corridor = scenario.corridor
     if len(corridor.exits) == 1:
         return corridor.extent[1 - corridor.exits[0]]
     inside = jnp.clip(edges, corridor.extent[0], corridor.extent[1])
-    accumulated = jnp.cumsum(jnp.pad(excess * jnp.diff(inside), ((0, 0), (1, 0))), axis=1)
     knots = jnp.sort(jnp.concatenate([corridor.extent, inside.ravel()]))
-    cost = knots - corridor.extent[0] + jax.vmap(jnp.interp, (None, 0, 0))(knots, inside, accumulated).sum(axis=0)
-    return jnp.interp(cost[-1] / 2, cost, knots)
+
+    def summed(excess: Float[Array, "layers cells"]) -> Float[Array, " knots"]:
+        accumulated = jnp.cumsum(jnp.pad(excess * jnp.diff(inside), ((0, 0), (1, 0))), axis=1)
+        return knots - corridor.extent[0] + jax.vmap(jnp.interp, (None, 0, 0))(knots, inside, accumulated).sum(axis=0)
+
+    return _root(knots, *jax.vmap(summed)(jnp.stack(_costs(scenario, excess, density))))
 
 
 def initial_turning_point(scenario: Scenario) -> Scalar:
@@ -31,6 +51,6 @@ def initial_turning_point(scenario: Scenario) -> Scalar:
     corridor, crowd = scenario.corridor, scenario.crowd
     if len(corridor.exits) == 1:
         return corridor.extent[1 - corridor.exits[0]]
-    knots = jnp.concatenate([corridor.extent[:1], crowd.edges, corridor.extent[1:]])
-    cost = jnp.cumsum(jnp.pad(scenario.cost_per_metre(jnp.pad(crowd.density, 1)) * jnp.diff(knots), (1, 0)))
-    return jnp.interp(cost[-1] / 2, cost, knots)
+    knots, density = jnp.concatenate([corridor.extent[:1], crowd.edges, corridor.extent[1:]]), jnp.pad(crowd.density, 1)
+    costs = jnp.stack(_costs(scenario, scenario.cost_per_metre(density), density))
+    return _root(knots, *jnp.cumsum(jnp.pad(costs * jnp.diff(knots)[None], ((0, 0), (1, 0))), axis=1))

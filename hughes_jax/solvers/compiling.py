@@ -1,20 +1,102 @@
-"""Compiled programs, made once for each function and shape of arguments, and safe to call from several threads."""
+"""Compiled programs, made once for each function and shape of arguments, and safe to call from several threads.
 
+JAX's own cache spares the compiling but not the tracing, which takes as long. So a program that asks for it can have
+whole executables kept on disk, under a digest of all that they depend on.
+"""
+
+import concurrent.futures
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import platform
 import threading
 from collections.abc import Callable, Hashable
+from pathlib import Path
 from typing import Any
 
+import equinox
 import jax
+from jax.experimental import serialize_executable
 
-_programs: dict[Hashable, Any] = {}
+_programs: dict[Hashable, concurrent.futures.Future] = {}
 _lock = threading.Lock()
+_store: Path | None = None
+
+
+def keep_programs_in(folder: Path | None) -> None:
+    """From now on, keep programs in `folder`. Only for this package's own laws, as no other code is in the digest."""
+    global _store
+    _store = folder
+
+
+def is_storing() -> bool:
+    """Whether programs are kept on disk."""
+    return _store is not None
+
+
+@functools.cache
+def _surroundings() -> bytes:
+    """The package's source, the libraries' versions, and the processor."""
+    from importlib import metadata
+
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    versions = [metadata.version(name) for name in ("jaxlib", "diffrax", "optimistix", "numpy")]
+    digest.update(
+        repr((jax.__version__, equinox.__version__, versions, platform.uname(), platform.python_version())).encode()
+    )
+    with contextlib.suppress(OSError):
+        digest.update(
+            "".join(
+                sorted({line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("flags")})
+            ).encode()
+        )
+    return digest.digest()
+
+
+def _compiled(function: Callable[..., Any], options: Hashable, arguments: Any, key: Hashable) -> Any:
+    def fresh() -> Any:
+        return jax.jit(function, static_argnums=0).lower(options, *arguments).compile()
+
+    device = jax.local_devices()[0]
+    if _store is None or device.platform != "cpu" or jax.process_count() > 1:
+        return fresh()
+    settings = (os.environ.get("XLA_FLAGS"), jax.device_count(), sorted(jax.config.values.items()))
+    path = _store / f"{hashlib.sha256(_surroundings() + repr((key, settings)).encode()).hexdigest()}-program"
+    with contextlib.suppress(Exception):  # whatever is wrong with a stored program, compiling it anew is right
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            os.utime(path)
+            return serialize_executable.deserialize_and_load(*pickle.loads(stored[32:]), execution_devices=[device])
+    program = fresh()
+    with contextlib.suppress(Exception):  # without the store the next run is only slower
+        stored, temporary = (
+            pickle.dumps(serialize_executable.serialize(program)),
+            path.with_suffix(f".{os.getpid()}-program"),
+        )
+        temporary.write_bytes(hashlib.sha256(stored).digest() + stored)
+        temporary.replace(path)
+    return program
+
+
+def compiled(function: Callable[..., Any], options: Hashable, *arguments: Any) -> Callable[..., Any]:
+    """`function(options, *arguments)` as a program that takes any arguments of the same shapes."""
+    leaves, tree = jax.tree.flatten(arguments)
+    types = tuple((aval.shape, aval.dtype.name, aval.weak_type) for aval in map(jax.typeof, leaves))
+    key = (function.__module__, function.__qualname__, options, tree, types, jax.dtypes.canonicalize_dtype(float).name)
+    with _lock:
+        is_new, program = key not in _programs, _programs.setdefault(key, concurrent.futures.Future())
+    if is_new:
+        try:
+            program.set_result(_compiled(function, options, arguments, key))
+        except BaseException as error:
+            _programs.pop(key).set_exception(error)
+    return program.result()
 
 
 def run_compiled(function: Callable[..., Any], options: Hashable, *arguments: Any) -> Any:
     """`function(options, *arguments)` as NumPy arrays. `options` are fixed in the program; `arguments` are traced."""
-    leaves, tree = jax.tree.flatten(arguments)
-    key = (function, options, tree, tuple(map(jax.typeof, leaves)))
-    with _lock:
-        if key not in _programs:
-            _programs[key] = jax.jit(function, static_argnums=0).lower(options, *arguments).compile()
-    return jax.device_get(_programs[key](*arguments))
+    return jax.device_get(compiled(function, options, *arguments)(*arguments))

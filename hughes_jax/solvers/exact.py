@@ -73,9 +73,12 @@ def _preference(streams: Streams, positions: Row, particle: Index) -> Scalar:
     """
     corridor = streams.scenario.corridor
     inside = jnp.clip(positions, corridor.extent[0], corridor.extent[1])
-    excess = (streams.scenario.cost_per_metre(streams.density(streams.distances(positions))[0]) - 1) * jnp.diff(inside)
-    cell = jnp.arange(excess.size)
+    density, cell = streams.density(streams.distances(positions))[0], jnp.arange(positions.size - 1)
     sides = jnp.where(cell < particle - 1, 1, 0) - jnp.where(cell > particle, 1, 0)
+    excess = streams.scenario.cost_per_metre(density) - 1
+    if streams.queue_prices is not None:
+        excess = excess + jnp.where(sides > 0, *streams.queue_prices) * density
+    excess = excess * jnp.diff(inside)
     return 2 * inside[particle] - jnp.sum(corridor.extent) + jnp.sum(jnp.where(sides == 0, 0, sides * excess))
 
 

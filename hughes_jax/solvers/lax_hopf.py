@@ -24,6 +24,8 @@ class LaxHopf:
 
     def __init__(self, scenario: Scenario) -> None:
         corridor, crowd, speed = scenario.corridor, scenario.crowd, scenario.speed
+        if scenario.routing is not None and scenario.routing.queueing > 0:
+            raise InputError("The Lax-Hopf solution here is for Hughes' own model. Set routing.queueing to 0.")
         if corridor.has_door or scenario.arrivals is not None or jnp.max(crowd.density) > speed.jam_density:
             raise InputError("The Lax-Hopf solution here is for open exits, no arrivals, and at most the jam density.")
         self._scenario, self._extent = scenario, np.asarray(corridor.extent, float)

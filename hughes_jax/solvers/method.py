@@ -37,7 +37,7 @@ class Status(enum.IntEnum):
             Status.INVALID_SCENARIO: "A value of the scenario is out of range. Call scenario.validate() outside jit.",
             Status.NOT_FINITE: "A law returned a value that is not finite. Check the speed law and the cost law.",
             Status.TOO_MANY_TURNS: "The particles turned more often than can be recorded. Use the smooth method.",
-            Status.FLOW_HAS_SEVERAL_PEAKS: "Godunov's method needs a flow with one peak. Use a particle method.",
+            Status.FLOW_HAS_SEVERAL_PEAKS: "A method on a grid needs a flow with one peak. Use a particle method.",
         }[self]
 
     def require_finished(self) -> None:

@@ -1,5 +1,6 @@
 """`simulate`, and the `Solution` that it returns whatever the method."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -9,8 +10,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Scalar, is_traced
+from hughes_jax.model.checked import Scalar, is_traced, on_device
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.compiling import compiled, is_storing
 from hughes_jax.solvers.method import Method, Outflow, Status, Turns
 from hughes_jax.solvers.smooth import Smooth
 from hughes_jax.solvers.snapshots import Snapshots
@@ -126,7 +128,7 @@ class Solution(eqx.Module):
 
 
 def simulate(scenario: Scenario, *, method: Method | None = None, times: Any = None) -> Solution:
-    """Evacuate `scenario` by `method`: `Smooth()`, the default, `Exact()` or `Godunov()`.
+    """Evacuate `scenario` by `method`: `Smooth()`, the default, `Exact()`, `Grid()` or `Godunov()`.
 
     With `times`, in seconds, the solution also holds `snapshots` of the corridor. Bad values raise `InputError`; under
     `jit`, `grad` or `vmap` they cannot, and set the status instead.
@@ -135,15 +137,22 @@ def simulate(scenario: Scenario, *, method: Method | None = None, times: Any = N
     if not isinstance(scenario, Scenario):
         raise InputError(f"simulate takes a Scenario, not a {type(scenario).__name__}.")
     if not isinstance(method, Method):
-        raise InputError(f"method must be Smooth(), Exact() or Godunov(), not {method!r}.")
+        raise InputError(f"method must be Smooth(), Exact(), Grid() or Godunov(), not {method!r}.")
     scenario = scenario.as_arrays()
     scenario.validate()
     if times is not None:
         if not is_traced(times) and not np.all(np.isfinite(times) & (np.asarray(times) >= 0)):
             raise InputError(f"Times must be finite and not negative, not {times}.")
-        times = jnp.ravel(jnp.asarray(times, scenario.corridor.extent.dtype))
+        dtype = scenario.corridor.extent.dtype
+        times = jnp.ravel(jnp.asarray(times, dtype)) if is_traced(times) else on_device(np.ravel(times).astype(dtype))
         method.require_room_for(times.size)
+    if is_storing() and not is_traced((scenario, method, times)):
+        return compiled(_solve_alone, None, scenario, method, times)(scenario, method, times)
     return _solve(scenario, method, times)
+
+
+def _solve_alone(_: None, scenario: Scenario, method: Method, times: Float[Array, " times"] | None) -> Solution:
+    return dataclasses.replace(_solve(scenario, method.for_forward_mode(), times), method=method)
 
 
 @jax.jit

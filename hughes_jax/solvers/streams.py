@@ -64,6 +64,7 @@ class Streams(eqx.Module):
     step: Scalar
     exit_speed: Float[Array, " streams"]
     """The speed limit beyond each exit."""
+    queue_prices: Float[Array, "2"] | None
 
     @classmethod
     def of(cls, scenario: Scenario, particles: Particles) -> "Streams":
@@ -75,6 +76,7 @@ class Streams(eqx.Module):
             leader_first(particles.release, corridor.exits),
             _time_step(scenario, jax.lax.stop_gradient(jnp.mean(particles.masses)), particles.masses.size),
             jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
+            scenario.queue_prices(),
         )
 
     def distances(self, positions: Float[Array, " particles"]) -> PerParticle:
@@ -105,7 +107,11 @@ class Streams(eqx.Module):
 
     def excess_cost(self, distances: PerParticle) -> PerCell:
         """What the part of each cell that is inside the corridor costs, over and above its length."""
-        return (self.scenario.cost_per_metre(self.density(distances)) - 1) * jnp.diff(jnp.maximum(distances, 0))
+        density = self.density(distances)
+        excess = self.scenario.cost_per_metre(density) - 1
+        if self.queue_prices is not None:
+            excess = excess + self.queue_prices[:, None] * density
+        return excess * jnp.diff(jnp.maximum(distances, 0))
 
     def outflow(self, weights: PerParticle, exit_times: PerParticle) -> Outflow:
         """Who left when, if each particle belongs to each stream with its weight."""
@@ -146,12 +152,13 @@ class Streams(eqx.Module):
         edges = left_to_right(jnp.where(rightwards, right - distances, left + distances))
         people = left_to_right(masses) * scenario.corridor.width
         excess = left_to_right(present * (scenario.cost_per_metre(density) - 1))
+        counted = left_to_right(present * density)
         return Snapshots(
             times=times,
-            turning_point=jax.vmap(lambda *layers: balance_point(scenario.corridor, *layers))(edges, excess),
+            turning_point=jax.vmap(lambda *layers: balance_point(scenario, *layers))(edges, excess, counted),
             positions=jnp.where(left_to_right(weights)[:, 0] >= 0.5, edges[:, 0], edges[:, -1]),
             edges=edges,
-            cell_density=left_to_right(present * density),
+            cell_density=counted,
             cell_speed=left_to_right(scenario.speed(density)),
             labels=jnp.cumsum(jnp.pad(people, ((0, 0), (0, 0), (1, 0))), axis=-1),
         )

@@ -82,6 +82,11 @@ class DoorsTable(Table):
     boundary_layer: NonNegative | None = None
 
 
+class RoutingTable(Table):
+    queueing: NonNegative | None = None
+    spread: NonNegative | None = None
+
+
 class CorridorTable(Table):
     extent: Range | None = None
     width: Positive | None = None
@@ -127,6 +132,7 @@ class Laws(Table):
     speed: SpeedTable = SpeedTable()
     cost: CostTable = CostTable()
     doors: DoorsTable = DoorsTable()
+    routing: RoutingTable | None = None
 
 
 class Setting(Laws):
