@@ -34,6 +34,8 @@ class Case:
     turning_point: list[float] | None
     """At times 0, 0.5 and 1."""
     derivatives: dict[str, dict[str, Any]]
+    coarse: dict[str, dict[str, Any]]
+    """The derivatives on half the grid, which show how sure the others are."""
 
     def scenario(self, padded: bool = True) -> hj.Scenario:
         return scenario_from(self.tables, 7 if padded else 0)
@@ -48,14 +50,15 @@ class Case:
         occupied = np.flatnonzero(np.isfinite(density))
         return occupied, density[occupied], self.derivatives[quantity]["cost"]
 
+    def scaled(self, by_density: Any, by_cost: Any) -> np.ndarray:
+        """One vector of the derivatives by each occupied block's density and by the cost, each times its input."""
+        density, cost = np.array(self.tables["crowd"]["density"]), self.tables["cost"][self.cost_parameter[5:]]
+        return np.append((np.array(by_density, float)[: density.size] * density)[density > 0], float(by_cost) * cost)
+
     def error(self, by_density: Any, by_cost: Any, quantity: str = "evacuation_time") -> float:
-        """The relative error of one vector: the derivatives by each density and by the cost, each times its input."""
-        occupied, density, cost = self.reference(quantity)
-        inputs = np.append(
-            np.array(self.tables["crowd"]["density"])[occupied], self.tables["cost"][self.cost_parameter[5:]]
-        )
-        truth, found = np.append(density, cost), np.append(np.array(by_density, float)[occupied], float(by_cost))
-        return float(np.linalg.norm((found - truth) * inputs) / np.linalg.norm(truth * inputs))
+        """The relative error of that vector."""
+        truth = self.scaled(*self.derivatives[quantity].values())
+        return float(np.linalg.norm(self.scaled(by_density, by_cost) - truth) / np.linalg.norm(truth))
 
     def errors(self, by_density: Any, by_cost: Any, quantity: str = "evacuation_time") -> tuple[float, float]:
         """Relative errors of a gradient. That by the cost parameter is absolute where the continuum's is 0."""
@@ -65,11 +68,17 @@ class Case:
 
 
 def load_cases(group: str = "standard") -> dict[str, Case]:
-    """The nine "standard" cases, or the "random" ones."""
+    """The nine "standard" cases, the "random" or "fresh" ones, or the "queues"."""
     entries = json.loads((FOLDER / f"{group}.json").read_text())
     return {
         name: Case(
-            name, case["scenario"], case["turning"], case["values"], case.get("turning_point"), case["derivatives"]
+            name,
+            case["scenario"],
+            case["turning"],
+            case["values"],
+            case.get("turning_point"),
+            case["derivatives"],
+            case.get("derivatives_on_half_the_grid", {}),
         )
         for name, case in entries.items()
     }

@@ -12,6 +12,7 @@ import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation import sigmoid_blend
 from experiments.validation.cases import Case, load_cases
+from hughes_jax.cli.runtime import start_jax
 
 Gradient = tuple[np.ndarray, float]
 
@@ -61,28 +62,29 @@ def alternatives() -> None:
     )
 
 
-def command() -> None:
-    covered: list[bool] = []
+def command(groups: list[str]) -> None:
+    """Errors and their estimates are judged for each derivative times its input, as shares of the whole vector."""
+    misses, estimates = [], []
 
     def rows() -> Iterator[list[str]]:
-        for case in (load_cases() | load_cases("random")).values():
+        for group, case in [(name, case) for name in groups for case in load_cases(name).values()]:
             with warnings.catch_warnings(action="ignore"):
                 found = hj.sensitivity(case.scenario(padded=False))
-            occupied, density, cost = case.reference()
-            misses = np.abs(np.append(found.density[occupied] - density, found.parameters[case.cost_parameter] - cost))
-            estimates = np.append(found.density_error[occupied], found.parameter_errors[case.cost_parameter])
-            hits = misses <= estimates + 5e-5  # the references have four decimals
-            covered.extend(hits)
-            errors = pair(case, (found.density, found.parameters[case.cost_parameter]))
-            yield [
-                case.name,
-                "yes" if case.turning else "no",
-                errors,
-                f"{hits.sum()} of {hits.size}",
-            ]
+            truth, name = case.scaled(*case.derivatives["evacuation_time"].values()), case.cost_parameter
+            miss = np.abs(case.scaled(found.density, found.parameters[name]) - truth) / np.linalg.norm(truth)
+            estimate = case.scaled(found.density_error, found.parameter_errors[name]) / np.linalg.norm(truth)
+            misses.extend(miss)
+            estimates.extend(estimate)
+            own = case.error(*case.coarse["evacuation_time"].values())
+            cells = [f"{np.linalg.norm(each):.1%}" for each in (miss, estimate, own)]
+            yield [group, case.name, "yes" if case.turning else "no", found.resolution, *cells]
 
-    print_table(["case", "turning", "error", "derivatives within their estimate"], rows())
-    print(f"\nThe error estimate covers {sum(covered)} of {len(covered)} derivatives.")
+    print_table(["set", "case", "turning", "cells", "error", "estimate", "reference on half its grid"], rows())
+    miss, estimate = np.array(misses), np.array(estimates)
+    print(
+        f"\nThe estimates cover {np.sum(miss <= estimate + 5e-5)} of {miss.size} errors. Their median is "
+        f"{np.median(estimate):.1%} of the gradient, and {np.median(estimate / (miss + 1e-12)):.1f} times the error."
+    )
 
 
 def outliers(first: int) -> None:
@@ -101,6 +103,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["command", "alternatives", "outliers"])
     parser.add_argument("--first", type=int, default=800, help="the first of the twenty particle counts")
+    parser.add_argument("--sets", nargs="+", default=["standard", "fresh", "random"], help="the cases for `command`")
     options = parser.parse_args()
-    jax.config.update("jax_enable_x64", True)
-    {"command": command, "alternatives": alternatives, "outliers": lambda: outliers(options.first)}[options.part]()
+    start_jax()
+    {
+        "command": lambda: command(options.sets),
+        "alternatives": alternatives,
+        "outliers": lambda: outliers(options.first),
+    }[options.part]()

@@ -1,51 +1,36 @@
 """How a result depends on where people stand and on every parameter, with an error estimate for each figure."""
 
-import concurrent.futures
 import dataclasses
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
-from scipy import stats
+from jaxtyping import Float
 
-from hughes_jax import limits
-from hughes_jax.errors import InputError, SolveError, suggestion, warn
-from hughes_jax.model.checked import Scalar
+from hughes_jax.analysis.passes import NUDGES, Estimates, by_grid, by_particles, nudged
+from hughes_jax.analysis.quantities import QUANTITIES as QUANTITIES
+from hughes_jax.analysis.quantities import Quantity
+from hughes_jax.analysis.route_choice import route_choice_notes
+from hughes_jax.errors import InputError, SolveError, warn
 from hughes_jax.model.crowd import Crowd
 from hughes_jax.model.parameters import DOOR_WIDTHS, entries, law_values, named_values
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.balance import initial_turning_point
-from hughes_jax.solvers.method import Status
+from hughes_jax.solvers.cells import Flow
+from hughes_jax.solvers.compiling import run_compiled
+from hughes_jax.solvers.grid import Grid
+from hughes_jax.solvers.method import Method
 from hughes_jax.solvers.smooth import Smooth
-from hughes_jax.solvers.solution import Solution, simulate
 
-QUANTITIES: dict[str, tuple[Callable[[Solution, float], Array], str]] = {
-    "evacuation_time": (lambda solution, _: solution.evacuation_time, "s"),
-    "mean_egress_time": (lambda solution, _: solution.mean_egress_time, "s"),
-    "mean_transit_time": (lambda solution, _: solution.mean_transit_time, "s"),
-    "egress_quantile": (lambda solution, share: solution.egress_quantile(share), "s"),
-    "left_share": (lambda solution, _: solution.out_left / (solution.out_left + solution.out_right), "share"),
-    "right_share": (lambda solution, _: solution.out_right / (solution.out_left + solution.out_right), "share"),
-    "out_left": (lambda solution, _: solution.out_left, "people"),
-    "out_right": (lambda solution, _: solution.out_right, "people"),
-}
 DEFAULT_PARTICLES = 4000
+DEFAULT_CELLS = 2000
 PROFILE_BINS = 100
-COARSER = 4
-NUDGES = (0.001, -0.001, 0.002, -0.002, 0.003, -0.003)
-"""Relative changes to the crowd. Each moves the particles against the turning point, which averages out their grain."""
-SAFETY = 2.0
-"""The change with resolution is the error if the order is 1/2. Where people turn, the order can be lower still."""
-ERROR_FLOOR = 0.01
+THIN = 0.05
+"""A crowd is thin if its speed changes by less than this share of the change in its density."""
 UNRELIABLE = 0.15
 """A gradient whose estimated error is more than this share of it gets a warning."""
-NEGLIGIBLE = 0.002
-"""An error in an elasticity below this gets no warning, however small the elasticity."""
+NEGLIGIBLE = 0.01
+"""An error below this share of the largest elasticity gets no warning, however small the derivative."""
 TIE = 0.005
 NEAR_EDGE = 0.01
 
@@ -75,22 +60,10 @@ class Sensitivity:
     """The change in per cent for one per cent more of each parameter."""
     elasticity_errors: dict[str, float]
     warnings: list[str]
-
-
-class _Pass(NamedTuple):
-    figures: np.ndarray
-    """The value, then its derivatives by bin, by block and by parameter."""
-    exit_times: np.ndarray
-
-
-@functools.partial(jax.jit, static_argnames=("of", "quantile"))
-def _reverse_pass(scenario: Scenario, method: Smooth, of: str, quantile: float) -> tuple[Scenario, tuple[Array, ...]]:
-    def measure(scenario: Scenario) -> tuple[Scalar, tuple[Array, ...]]:
-        solution = simulate(scenario, method=method)
-        value = QUANTITIES[of][0](solution, quantile)
-        return value, (value, solution.status, solution.outflow.times[:, -1])
-
-    return jax.grad(measure, has_aux=True)(scenario)
+    method: str = "smooth"
+    resolution: int = DEFAULT_PARTICLES
+    """The most particles or cells that were used."""
+    why_method: str = "as asked"
 
 
 def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
@@ -112,50 +85,59 @@ def _parameters(scenario: Scenario) -> dict[str, float]:
     return entries(values)
 
 
-def _nudged(scenario: Scenario, block: np.ndarray, nudge: float) -> Scenario:
-    """Neighbouring blocks change in opposite directions."""
-    density = np.asarray(scenario.crowd.density)
-    order = np.cumsum(np.diff(np.resize(block, density.size), prepend=-1) * (density > 0))
-    return eqx.tree_at(
-        lambda s: s.crowd.density, scenario, (density * (1 + nudge * (-1) ** order)).astype(density.dtype)
-    )
+def _survey(_: None, scenario: Scenario) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Whether the crowd is thin, whether the flow has one peak, and the first turning point."""
+    speed, densest = scenario.speed, scenario.crowd.density.max()
+    is_thin = -densest * speed.slope(densest) < THIN * speed.free_speed
+    return is_thin, Flow.of(speed).fastest_wave()[1], initial_turning_point(scenario)
 
 
-def _passes(scenario: Scenario, block: np.ndarray, of: str, quantile: float, particles: int) -> list[list[_Pass]]:
-    """The reverse passes at the full resolution, and those at the coarser one."""
-    methods = (Smooth(particles), Smooth(max(particles // COARSER, limits.MIN_PARTICLES)))
-    crowds = [_nudged(scenario, block, nudge) for nudge in NUDGES] if len(scenario.corridor.exits) == 2 else [scenario]
-    wide = bool(jnp.result_type(float) == jnp.float64)  # a setting that threads do not inherit
-
-    def one_pass(program: Any, method: Smooth, crowd: Scenario) -> _Pass:
-        with jax.enable_x64(wide):
-            gradient, (value, status, exit_times) = jax.device_get(program.result()(crowd, method))
-        Status(int(status)).require_finished()
-        by_bin = gradient.crowd.density[: block.size]
-        by_name = list(_parameters(gradient).values())
-        return _Pass(np.concatenate([[value], by_bin, np.bincount(block, by_bin), by_name]), exit_times)
-
-    # Compiling and solving release Python's lock, so two threads use two cores.
-    with concurrent.futures.ThreadPoolExecutor(2) as pool:
-        programs = [pool.submit(_reverse_pass.lower(scenario, method, of, quantile).compile) for method in methods]
-        jobs = [
-            [pool.submit(one_pass, program, method, crowd) for crowd in crowds]
-            for program, method in zip(programs, methods, strict=True)
-        ]
-        return [[job.result() for job in row] for row in jobs]
+def _chosen(
+    scenario: Scenario, method: Method | str | None, particles: int | None, is_thin: bool, one_peak: bool
+) -> tuple[Smooth | Grid, str]:
+    """The method, and why."""
+    if isinstance(method, Smooth | Grid):
+        if particles is not None:
+            raise InputError("particles would be ignored, as the method has its own number. Remove it.")
+        return dataclasses.replace(method, forward_only=False), "as asked"
+    if method not in (None, "smooth", "grid"):
+        raise InputError(f'Only the methods "smooth" and "grid" have derivatives, not {method!r}.')
+    if method == "grid":
+        return Grid(DEFAULT_CELLS if particles is None else particles), "as asked"
+    if method == "smooth" or particles is not None:
+        return Smooth(DEFAULT_PARTICLES if particles is None else particles), "as asked"
+    if not one_peak:
+        return Smooth(DEFAULT_PARTICLES), "because a grid needs a flow with one peak"
+    if is_thin and not scenario.corridor.has_door and scenario.arrivals is None:
+        return Smooth(DEFAULT_PARTICLES // 2), "because a grid would blur the end of so thin a crowd"
+    return Grid(DEFAULT_CELLS), "the more accurate where people queue or turn round"
 
 
-def _estimate(fine: list[_Pass], coarse: list[_Pass]) -> tuple[np.ndarray, np.ndarray]:
-    """Means without the two extremes, and their errors."""
-    rows, rough = (np.array([one.figures for one in passes]) for passes in (fine, coarse))
-    best = stats.trim_mean(rows, 0.2, axis=0)
-    error = SAFETY * np.abs(best - stats.trim_mean(rough, 0.2, axis=0))
-    # The value itself changes with the nudges, and evenly so: that is no error.
-    error[1:] += rows.std(axis=0)[1:] + ERROR_FLOOR * np.abs(best[1:])
-    return best, error
+def _estimates(
+    scenario: Scenario, method: Smooth | Grid, quantity: Quantity, refine: bool
+) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    """The value and its derivatives by bin, by block and by parameter; the bins' edges; and each bin's block."""
+    binned, block = _refined(scenario)
+
+    def flatten(tree: Scenario) -> np.ndarray:
+        by_bin = np.asarray(tree.crowd.density)[: block.size]
+        return np.concatenate([by_bin, np.bincount(block, by_bin), list(_parameters(tree).values())])
+
+    if isinstance(method, Smooth):
+        found = by_particles(binned, block, method, quantity, flatten)
+    else:
+        two_exits = len(scenario.corridor.exits) == 2
+        crowds = [nudged(binned, block, nudge) for nudge in NUDGES[:4]] if two_exits else [binned]
+        inputs = np.concatenate(
+            [np.zeros(1 + block.size), np.asarray(scenario.crowd.density), list(_parameters(scenario).values())]
+        )
+        found = by_grid(crowds, method, quantity, flatten, inputs, slice(1 + block.size, None), refine)
+    if not np.isfinite(found.figures).all():
+        raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
+    return found, np.asarray(binned.crowd.edges, float)[: block.size + 1], block
 
 
-def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray) -> list[str]:
+def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray, point: float) -> list[str]:
     """Where the model itself has no derivative."""
     if len(scenario.corridor.exits) == 1:
         return []
@@ -167,8 +149,7 @@ def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray) -> list[str]:
         )
     edges, density = np.asarray(scenario.crowd.edges), np.pad(np.asarray(scenario.crowd.density), 1)
     steps = np.abs(np.diff(density)) > 0.25 * np.maximum(density[1:], density[:-1])
-    point = float(initial_turning_point(scenario))
-    if np.any(steps & (np.abs(edges - point) < NEAR_EDGE * float(scenario.corridor.length))):
+    if np.any(steps & (np.abs(edges - point) < NEAR_EDGE * np.ptp(np.asarray(scenario.corridor.extent)))):
         notes.append(
             f"The turning point starts at {point:.3g} m, on or next to the edge of a group. The derivatives jump as "
             "it crosses that edge, so they hold for very small changes only, if at all."
@@ -176,69 +157,43 @@ def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray) -> list[str]:
     return notes
 
 
-def sensitivity(
-    scenario: Scenario,
-    *,
-    of: str = "evacuation_time",
-    quantile: float | None = None,
-    particles: int = DEFAULT_PARTICLES,
+def _unreliable(result: Sensitivity, ragged: bool) -> list[str]:
+    doubtful = [
+        name
+        for name, error in result.parameter_errors.items()
+        if error > UNRELIABLE * abs(result.parameters[name])
+        and result.elasticity_errors[name] > NEGLIGIBLE * max(map(abs, result.elasticities.values()))
+    ]
+    if np.nansum(result.density_error**2) > UNRELIABLE**2 * np.nansum(result.density**2) + (1e-6 * result.value) ** 2:
+        doubtful.insert(0, "the density")
+    more = "--particles" if result.method == "smooth" else "--method grid --particles"
+    cause = "They" + (
+        " follow the choice of exit, which does not settle."
+        if ragged
+        else f" converge slowly where people turn round beside a jam. Try {more} {2 * result.resolution}."
+    )
+    note = f"The derivatives by {', '.join(doubtful)} are unreliable: their estimated error is above {UNRELIABLE:.0%}."
+    return [f"{note} {cause}"] if doubtful else []
+
+
+def _assembled(
+    scenario: Scenario, quantity: Quantity, found: Estimates, edges: np.ndarray, block: np.ndarray, why: str
 ) -> Sensitivity:
-    """Differentiate `of` by the crowd, the laws and the door widths. See `QUANTITIES` for the choices.
-
-    `quantile`, 0.9 by default, is the share of people for "egress_quantile". One reverse pass gives every derivative;
-    a few more, of slightly changed crowds and with fewer particles, refine them and estimate their errors.
-    """
-    if of not in QUANTITIES:
-        raise InputError(f"There is no quantity {of!r}. {suggestion(of, QUANTITIES)}")
-    if quantile is not None and (of != "egress_quantile" or not 0 < quantile < 1):
-        raise InputError('A quantile goes with the quantity "egress_quantile", and lies between 0 and 1.')
-    scenario = scenario.as_arrays()
-    scenario.validate()
-    if scenario.head_count() == 0:
-        raise InputError("The corridor is empty, so there is nothing to differentiate. Give the crowd some density.")
-    refined, block = _refined(scenario)
-    edges, names = np.asarray(refined.crowd.edges, float)[: block.size + 1], list(_parameters(scenario))
+    cuts, inputs = np.cumsum([1, block.size, block[-1] + 1]), _parameters(scenario)
+    (value,), by_bin, by_block, by_name = np.split(found.figures, cuts)
+    (value_error,), bin_error, block_error, name_error = np.split(found.errors, cuts)
     areas = np.diff(edges) * float(scenario.corridor.width)
-    fine, coarse = _passes(refined, block, of, quantile or 0.9, particles)
-    estimate, error = _estimate(fine, coarse)
-    if not np.isfinite(estimate).all():
-        raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
-    cuts = np.cumsum([1, block.size, block[-1] + 1])
-    (value,), by_bin, by_block, by_name = np.split(estimate, cuts)
-    (value_error,), bin_error, block_error, name_error = np.split(error, cuts)
-
     occupied = np.where((np.asarray(scenario.crowd.density) > 0) & (np.bincount(block, areas) > 0), 1, np.nan)
     per_person = occupied[block] / np.where(areas > 0, areas, np.nan)
-    relative = np.array(list(_parameters(scenario).values())) / (value or np.nan)
-    notes = _kinks(scenario, of, np.mean([one.exit_times for one in fine], axis=0))
-    if scenario.corridor.extent.dtype != jnp.float64:
-        notes.append(
-            "The errors do not cover the rounding of float32. Switch on jax_enable_x64 for this many particles."
-        )
-    doubtful = [
-        n
-        for n, g, e, r in zip(names, by_name, name_error, relative, strict=True)
-        if e > UNRELIABLE * abs(g) and abs(e * r) > NEGLIGIBLE
-    ]
-    if (
-        np.nansum((block_error * occupied) ** 2)
-        > UNRELIABLE**2 * np.nansum((by_block * occupied) ** 2) + (1e-6 * value) ** 2
-    ):
-        doubtful.insert(0, "the density")
-    if doubtful:
-        notes.append(
-            f"The derivatives by {', '.join(doubtful)} are unreliable: their estimated error is above "
-            f"{UNRELIABLE:.0%}. They converge slowly where people turn round beside a jam. Use more particles."
-        )
-    warn(*notes)
+    relative = np.array(list(inputs.values())) / (value or np.nan)
 
     def by_names(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(names, (values + 0.0).tolist(), strict=True))
+        return dict(zip(inputs, (values + 0.0).tolist(), strict=True))
 
     return Sensitivity(
         scenario=scenario,
-        of=of,
-        unit=QUANTITIES[of][1],
+        of=quantity.name,
+        unit=quantity.unit,
         value=float(value),
         value_error=float(value_error),
         profile_edges=edges,
@@ -250,5 +205,39 @@ def sensitivity(
         parameter_errors=by_names(name_error),
         elasticities=by_names(by_name * relative),
         elasticity_errors=by_names(np.abs(name_error * relative)),
-        warnings=notes,
+        warnings=[],
+        method="smooth" if isinstance(found.method, Smooth) else "grid",
+        resolution=found.method.resolution,
+        why_method=why,
     )
+
+
+def sensitivity(
+    scenario: Scenario,
+    *,
+    of: str = "evacuation_time",
+    quantile: float | None = None,
+    particles: int | None = None,
+    method: Method | str | None = None,
+) -> Sensitivity:
+    """Differentiate `of` by the crowd, the laws and the door widths. See `QUANTITIES` for the choices.
+
+    `quantile`, 0.9 by default, is the share of people for "egress_quantile". `method` is "grid" or "smooth", by default
+    whichever suits the case; `particles` alone asks for the smooth one. One reverse pass gives every derivative; a few
+    more, of slightly changed crowds and at another resolution, refine them and estimate their errors.
+    """
+    quantity, scenario = Quantity(of, quantile), scenario.as_arrays()
+    scenario.validate()
+    if scenario.head_count() == 0:
+        raise InputError("The corridor is empty, so there is nothing to differentiate. Give the crowd some density.")
+    is_thin, one_peak, point = run_compiled(_survey, None, scenario)
+    solver, why = _chosen(scenario, method, particles, is_thin, one_peak)
+    ragged, notes = route_choice_notes(scenario)
+    may_refine = particles is None and not isinstance(method, Method) and not ragged
+    found, edges, block = _estimates(scenario, solver, quantity, may_refine)
+    result = _assembled(scenario, quantity, found, edges, block, why)
+    notes += _kinks(scenario, of, found.exit_times, float(point)) + _unreliable(result, ragged)
+    if scenario.corridor.extent.dtype != np.float64:
+        notes.append("The errors do not cover the rounding of float32. Switch on jax_enable_x64 for this resolution.")
+    warn(*notes)
+    return dataclasses.replace(result, warnings=notes)

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import optimize
 
 from hughes_jax.errors import InputError
 from hughes_jax.model.checked import Scalar, as_float
@@ -16,6 +15,7 @@ from hughes_jax.model.corridor import Open
 from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.model.speed import SpeedLaw
+from hughes_jax.solvers.compiling import run_compiled
 
 SAMPLES = 2001
 Values = Float[Array, "..."]
@@ -33,8 +33,11 @@ def _cost_and_slopes(speed: SpeedLaw, cost: CostLaw, density: Values) -> tuple[V
     return cost(density, speed), slope(inside), _derivative(slope)(inside)
 
 
-@jax.jit
-def _speed_and_slope(speed: SpeedLaw, density: Values) -> tuple[Values, Values]:
+def _cost_samples(_: None, speed: SpeedLaw, cost: CostLaw, density: Values) -> tuple[Values, Values, Values]:
+    return _cost_and_slopes(speed, cost, density)
+
+
+def _speed_and_slope(_: None, speed: SpeedLaw, density: Values) -> tuple[Values, Values]:
     return speed.formula(jnp.maximum(density, 1e-9 * speed.jam_density)), speed.slope(density)
 
 
@@ -47,7 +50,7 @@ def _jumps(values: np.ndarray) -> bool:
 def speed_assumption_failures(speed: SpeedLaw) -> list[str]:
     """Which parts of assumption (V) fail, judged on a fine grid. An empty list means that it holds."""
     density = float(speed.jam_density) * np.linspace(0, 1, SAMPLES)
-    value, slope = jax.device_get(_speed_and_slope(speed, as_float(density)))
+    value, slope = run_compiled(_speed_and_slope, None, speed, as_float(density))
     # A law that is flat to rounding error next to 0, as Weidmann's is, still decreases strictly.
     fades_in = slope[np.argmax(slope < 0)] > 1e-6 * slope.min()
     flow_slope = np.sign(np.round((value + density * slope) / value[0], 6))
@@ -65,7 +68,7 @@ def speed_assumption_failures(speed: SpeedLaw) -> list[str]:
 def cost_assumption_failures(speed: SpeedLaw, cost: CostLaw, max_density: float | None = None) -> list[str]:
     """Which parts of assumption (C) fail up to `max_density`, by default 95% of the jam density."""
     density = (max_density or 0.95 * float(speed.jam_density)) * np.linspace(0, 1, SAMPLES)
-    value, slope, bend = jax.device_get(_cost_and_slopes(speed, cost, as_float(density)))
+    value, slope, bend = run_compiled(_cost_samples, None, speed, cost, as_float(density))
     rises_from = int(np.argmax(slope > 0))
     first = max(rises_from if slope[rises_from] < 1e-6 * slope.max() else 0, 1)
     parts = {
@@ -110,14 +113,19 @@ class SmallData:
 def small_data(speed: SpeedLaw, cost: CostLaw, max_density: float, total_variation: float = 0.0) -> SmallData:
     """L, C and Q for crowds of at most `max_density` whose density varies by `total_variation` in all."""
     density = max_density * np.linspace(0, 1, SAMPLES)
-    _, slope, bend = jax.device_get(_cost_and_slopes(speed, cost, as_float(density)))
+    _, slope, bend = run_compiled(_cost_samples, None, speed, cost, as_float(density))
     lipschitz, cost_slope = float(np.max(density * bend)), float(density[-1] * slope[-1])
     cone_speed = float(speed.free_speed) / 2 * (lipschitz * total_variation + 3 * cost_slope)
-    return SmallData(lipschitz, cost_slope, cone_speed, float(speed(max_density)))
+    slowest = run_compiled(_speed_and_slope, None, speed, as_float(np.minimum(density, float(speed.jam_density))))[0][
+        -1
+    ]
+    return SmallData(lipschitz, cost_slope, cone_speed, max(float(slowest), 0.0))
 
 
 def _first_root(function: Callable[[float], float], low: float, high: float) -> float:
     """Where `function`, positive at `low`, first reaches 0; `high` if it never does."""
+    from scipy import optimize  # slow to import, and `coverage` does without
+
     grid = np.linspace(low, high, 41).tolist()
     for before, after in zip(grid, grid[1:], strict=False):
         if function(after) <= 0:
@@ -192,7 +200,7 @@ class Coverage:
 
 def coverage(scenario: Scenario) -> Coverage:
     """Theorem 1 is for a symmetric crowd, theorem 2 for a thin one. Both need (V), (C) and two open exits."""
-    if scenario.routing is not None and scenario.routing.queueing > 0 and len(scenario.corridor.exits) == 2:
+    if scenario.routing is not None and float(scenario.routing.queueing) > 0 and len(scenario.corridor.exits) == 2:
         return Coverage(None, "the cost of queueing, routing.queueing, is not in the paper's model")
     if not all(isinstance(end, Open) for end in scenario.corridor.ends):
         return Coverage(None, "they need two open exits")
@@ -201,7 +209,7 @@ def coverage(scenario: Scenario) -> Coverage:
     slack = 1e-6 * np.ptp(extent)
     densities = density[np.diff(knots) > slack]
     densest = float(densities.max())
-    if densest >= scenario.speed.jam_density:
+    if densest >= float(scenario.speed.jam_density):
         return Coverage(None, "the crowd reaches the jam density")
     failures = speed_assumption_failures(scenario.speed) + cost_assumption_failures(
         scenario.speed, scenario.cost, densest

@@ -23,7 +23,7 @@ def _structural_doubt(
 ) -> str | None:
     """What the set-up of the runs rules out, whatever the numbers say."""
     corridors = [run.scenario.corridor for run in runs]
-    if name.startswith("cost.") and all(len(corridor.exits) == 1 for corridor in corridors):
+    if name.startswith(("cost.", "routing.")) and all(len(corridor.exits) == 1 for corridor in corridors):
         return "no fitted run has two exits, so nobody has a choice to make"
     if name.startswith("doors.") and not any(corridor.has_door for corridor in corridors):
         return "no fitted run has a door"

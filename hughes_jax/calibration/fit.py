@@ -22,6 +22,7 @@ from hughes_jax.calibration.space import Space, Vector
 from hughes_jax.errors import InputError, SolveError, located, warn
 from hughes_jax.model.parameters import law_values, with_parameters
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.smooth import Smooth
 
 if TYPE_CHECKING:
@@ -34,9 +35,9 @@ START_SCATTER = 0.35
 
 
 def default_free(scenario: Scenario, corridors: Sequence[Any]) -> list[str]:
-    """The speed law; the doors' flow if a run has a door; the cost law if a run has two exits."""
+    """The speed law; the doors' flow if a run has a door; the cost law and any routing if a run has two exits."""
     wanted = ("speed.",) + ("doors.specific_flow",) * any(corridor.has_door for corridor in corridors)
-    wanted += ("cost.",) * any(len(corridor.exits) == 2 for corridor in corridors)
+    wanted += ("cost.", "routing.queueing") * any(len(corridor.exits) == 2 for corridor in corridors)
     return [name for name in law_values(scenario) if name.startswith(wanted)]
 
 
@@ -59,7 +60,7 @@ def free_space(
     """The `free` parameters, or those that the runs suggest, with their ranges."""
     if free is None:
         free = default_free(base, [run.corridor for run, observation in runs if observation.role == "fit"])
-    return Space.of([base, *(run for run, _ in runs)], free, bounds or {})
+    return Space.of([base.including(free), *(run for run, _ in runs)], free, bounds or {})
 
 
 def _sorted_out(observations: Measurement | Sequence[Measurement]) -> tuple[list[Observation], list[SpeedDensity]]:
@@ -80,8 +81,8 @@ def _check_options(loss: str, starts: int, max_iterations: int, tolerance: float
     limits.require_within(starts, limits.STARTS, "starts", "A few are enough.")
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance is a share of the loss, from 0 to below 1, not {tolerance}.")
-    if not isinstance(method, Smooth | None):
-        raise InputError("Only the smooth method has gradients to fit with. Use method=Smooth(...).")
+    if not isinstance(method, Smooth | Grid | None):
+        raise InputError("Only the smooth method and the grid have gradients to fit with. Use Smooth or Grid.")
 
 
 def _search_by(optimizer: "optax.GradientTransformation | None", space: Space) -> Search:
@@ -187,7 +188,7 @@ def fit(
     bounds: Mapping[str, Sequence[float]] | None = None,
     weights: Weights | None = None,
     loss: Literal["squares", "robust"] = "squares",
-    method: Smooth | None = None,
+    method: Smooth | Grid | None = None,
     starts: int = 3,
     max_iterations: int = 200,
     tolerance: float = 1e-3,
@@ -206,7 +207,10 @@ def fit(
     parameters as the first start.
     """
     _check_options(loss, starts, max_iterations, tolerance, method)
-    base, (observed, tables) = scenario.as_arrays(), _sorted_out(observations)
+    base, (observed, tables) = (
+        scenario.including([*(free or ()), *(resume_from or ())]).as_arrays(),
+        _sorted_out(observations),
+    )
     runs = [(scenario_of(base, observation), observation) for observation in observed]
     units = np.array([observation.role == "fit" for observation in observed] + [True] * len(tables), bool)
     if not units.any():

@@ -84,7 +84,7 @@ def _with_same_terms(evidence: list[Evidence]) -> list[Evidence]:
     ]
 
 
-def _linearised(function: Callable[[dict[str, Array]], Any], coordinates: Coordinates, point: Array) -> Any:
+def linearised(function: Callable[[dict[str, Array]], Any], coordinates: Coordinates, point: Array) -> Any:
     """Slopes and values. They are taken forwards, as the parameters are few."""
     return jax.jacfwd(lambda point: (function(coordinates.values(point)),) * 2, has_aux=True)(point)
 
@@ -97,14 +97,14 @@ def _one_run(options: tuple[Coordinates, bool], point: Array, method: Method, ru
         figures = jnp.stack([getattr(solution, name) for name in PREDICTED])
         return residuals_of(solution, evidence, robust), figures, solution.people_out(curve_times)
 
-    return _linearised(predict, coordinates, point)
+    return linearised(predict, coordinates, point)
 
 
 def _one_table(options: tuple[Coordinates, bool], point: Array, base: Scenario, table: Term) -> Any:
     def predict(values: dict[str, Array]) -> tuple[Array]:
         return (weighted(table, with_parameters(base, values).speed(jnp.asarray(table.where)), options[1]),)
 
-    return _linearised(predict, options[0], point)
+    return linearised(predict, options[0], point)
 
 
 def _in_groups(

@@ -3,17 +3,16 @@
 import dataclasses
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from hughes_jax.calibration.jackknife import Uncertainty
-from hughes_jax.calibration.objective import Linearised
+from hughes_jax.calibration.objective import Linearised, linearised
 from hughes_jax.calibration.observations import Observation, SpeedDensity
-from hughes_jax.calibration.space import Space
+from hughes_jax.calibration.space import Coordinates, Space
 from hughes_jax.model.parameters import with_parameters
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.compiling import run_compiled
 
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
 
@@ -58,6 +57,14 @@ class RunResult:
         return predicted[figure] / observed - 1 if observed and predicted else None
 
 
+def _law_curve(options: tuple[Coordinates, str], scenario: Scenario, point: Array, density: Array) -> Any:
+    def curve(values: dict[str, Array]) -> Array:
+        varied = with_parameters(scenario, values)
+        return (varied.speed if options[1] == "speed" else varied.cost_per_metre)(density)
+
+    return linearised(curve, options[0], point)
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class Fit:
     """A calibrated model. `scenario` is the one that was passed in, with the fitted laws."""
@@ -100,14 +107,9 @@ class Fit:
 
     def law_band(self, density: Any, law: str = "speed") -> tuple[np.ndarray, np.ndarray]:
         """The fitted "speed" or "cost" at each density, and half the width of its 90% band."""
-
-        def curve(point: Any) -> Any:
-            scenario = with_parameters(self.scenario, self.space.values(point))
-            values = (scenario.speed if law == "speed" else scenario.cost_per_metre)(jnp.asarray(density, point.dtype))
-            return values, values
-
-        point = jnp.asarray(self.space.point_of(self.parameters), self.scenario.corridor.extent.dtype)
-        slope, value = jax.device_get(jax.jit(jax.jacfwd(curve, has_aux=True))(point))
+        dtype = self.scenario.corridor.extent.dtype
+        point, density = self.space.point_of(self.parameters).astype(dtype), np.asarray(density, dtype)
+        slope, value = run_compiled(_law_curve, (self.space.coordinates, law), self.scenario, point, density)
         return value, self.uncertainty.margin(Linearised(value, slope))
 
     def __repr__(self) -> str:

@@ -19,7 +19,7 @@ FACTOR = 10.0
 """By default a positive parameter stays within this factor of its starting value."""
 SHAPE_RANGES = {"weights": (-8.0, 8.0), "gains": (-1.0, 4.5), "centres": (-0.5, 1.5)}
 """The parameters of learned laws, which mean nothing one by one."""
-MAY_BE_ZERO = ("cost.exponent", "cost.slope", "speed.free_density", "doors.boundary_layer")
+MAY_BE_ZERO = ("routing.queueing", "cost.exponent", "cost.slope", "speed.free_density", "doors.boundary_layer")
 _POSITIVE = ("free_speed", "jam_density", "gamma", "exponent", "critical_density", "specific_flow")
 ABOVE_ZERO = 1e-4
 """A bound of 0 on a parameter that must be positive stands for this share of its start."""
@@ -35,7 +35,7 @@ def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Scenario]) 
         doors = [float(end.width) for s in scenarios for end in s.corridor.ends if isinstance(end, Door)]
         return 0.0, max(0.45 * min(doors, default=1.0), largest)
     if name in MAY_BE_ZERO:
-        return 0.0, max(5.0 if table == "cost" else 2.0, 5 * largest)
+        return 0.0, max(2.0 if table == "speed" else 5.0, 5 * largest)
     if np.all(value > 0):
         return float(value.min()) / FACTOR, largest * FACTOR
     return -FACTOR * max(largest, 1), FACTOR * max(largest, 1)

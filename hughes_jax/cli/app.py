@@ -15,6 +15,7 @@ from hughes_jax import __version__, limits
 from hughes_jax.cli import arguments
 from hughes_jax.cli.inputs import ScenarioInput, StudyInput
 from hughes_jax.cli.outputs import UNFINISHED, check_resuming, optional_output, output_of
+from hughes_jax.cli.progress import waiting
 from hughes_jax.cli.runtime import start_jax
 from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
 from hughes_jax.files.demo import copy_demo
@@ -33,8 +34,15 @@ class MethodName(enum.StrEnum):
     smooth = "smooth"
     exact = "exact"
     godunov = "godunov"
+    grid = "grid"
 
 
+class DifferentiableName(enum.StrEnum):
+    smooth = "smooth"
+    grid = "grid"
+
+
+COMPILING = "Compiling and solving"
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
@@ -42,7 +50,8 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where figures and results go. [default: hughes-jax-COMMAND]")
 ]
 SavedFit = Annotated[Path | None, typer.Option("--fit", metavar="FILE", help="Take the laws from this saved fit.")]
-Particles = Annotated[int | None, typer.Option(metavar="N", help="The number of particles, or of Godunov's cells.")]
+Particles = Annotated[int | None, typer.Option(metavar="N", help="The number of particles, or of a grid's cells.")]
+Differentiable = Annotated[DifferentiableName | None, typer.Option(case_sensitive=False, help="The solver.")]
 Solver = Annotated[MethodName, typer.Option(case_sensitive=False, help="The solver.")]
 
 
@@ -93,10 +102,12 @@ def simulate(
         if animation
         else optional_output("simulate", out, given.paths, as_json)
     )
-    start_jax()
-    from hughes_jax.cli.simulating import run_simulate
+    with waiting(COMPILING):
+        start_jax()
+        from hughes_jax.cli.simulating import run_simulate
 
-    _print(run_simulate(given, method, particles, at, animation, output), as_json)
+        result = run_simulate(given, method, particles, at, animation, output)
+    _print(result, as_json)
 
 
 @app.command()
@@ -113,6 +124,7 @@ def sensitivity(
     quantile: Annotated[
         float | None, typer.Option(help="The share of people for egress_quantile. [default: 0.9]")
     ] = None,
+    method: Differentiable = None,
     particles: Particles = None,
     saved_fit: SavedFit = None,
     out: Out = None,
@@ -121,10 +133,12 @@ def sensitivity(
     """Show how a result depends on where people stand, on the laws and on the doors."""
     given = ScenarioInput.read(scenario, saved_fit)
     output = optional_output("sensitivity", out, given.paths, as_json)
-    start_jax()
-    from hughes_jax.cli.differentiating import run_sensitivity
+    with waiting(COMPILING):
+        start_jax()
+        from hughes_jax.cli.differentiating import run_sensitivity
 
-    _print(run_sensitivity(given, of, quantile, particles, output), as_json)
+        result = run_sensitivity(given, of, quantile, method, particles, output)
+    _print(result, as_json)
 
 
 @app.command()
@@ -132,15 +146,18 @@ def check(study: StudyPath, out: Out = None, as_json: Json = False) -> None:
     """Show how a study's files are read, and draw their N-t curves. It fits nothing."""
     given = StudyInput.read(study)
     output = optional_output("check", out, given.paths, as_json)
-    start_jax()
-    from hughes_jax.cli.checking import run_check
+    with waiting("Reading"):
+        start_jax()
+        from hughes_jax.cli.checking import run_check
 
-    _print(run_check(given, output), as_json)
+        result = run_check(given, output)
+    _print(result, as_json)
 
 
 @app.command()
 def fit(
     study: StudyPath,
+    method: Differentiable = None,
     particles: Particles = None,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Also predict each run from the others.")
@@ -159,7 +176,7 @@ def fit(
     start_jax()
     from hughes_jax.cli.fitting import run_fit
 
-    _print(run_fit(given, particles, leave_one_out, resume, output), as_json)
+    _print(run_fit(given, method, particles, leave_one_out, resume, output), as_json)
 
 
 @app.command()

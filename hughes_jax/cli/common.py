@@ -8,10 +8,11 @@ from hughes_jax.files.scenario import build_scenario
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.exact import Exact
 from hughes_jax.solvers.godunov import Godunov
+from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
 from hughes_jax.solvers.smooth import Smooth
 
-METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov}
+METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov, "grid": Grid}
 
 
 def method_named(name: str, particles: int | None, default: int) -> Method:
@@ -29,7 +30,7 @@ def scenario_with_warnings(given: ScenarioInput) -> Scenario:
         if result.get("status") != "converged":
             notes.append(f"{given.fit_path} holds a fit that is {result.get('status')}.")
         notes += [f"{given.fit_path}: {note}" for note in result.get("warnings", [])]
-    if scenario.crowd.density.max() > scenario.speed.jam_density:
+    if max(scenario.crowd.density.tolist()) > float(scenario.speed.jam_density):
         notes.append(
             f"Part of the crowd is denser than the jam density, {scenario.speed.jam_density:.4g} people per m². "
             "It stands still until there is room."

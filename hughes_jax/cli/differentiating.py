@@ -3,13 +3,14 @@
 import dataclasses
 from typing import Any
 
-from hughes_jax.analysis.sensitivity import DEFAULT_PARTICLES, Sensitivity, sensitivity
+from hughes_jax.analysis.sensitivity import Sensitivity, sensitivity
 from hughes_jax.cli.common import columns, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.files.formatting import csv_text, json_text, shown
 from hughes_jax.files.output import Output
 
 MOST_BLOCKS_SHOWN = 20
+METHOD_WORDS = {"smooth": "{} smooth particles", "grid": "a grid of {} cells"}
 
 
 def _with_error(value: float, error: float) -> str:
@@ -40,6 +41,7 @@ def _text(result: Sensitivity) -> str:
         if len(blocks) <= MOST_BLOCKS_SHOWN
         else f"The crowd has {len(blocks)} blocks: see the profile.",
         columns([("parameter", "derivative", "% for 1% more"), *parameters]),
+        f"Method: {METHOD_WORDS[result.method].format(result.resolution)}, {result.why_method}.",
     ]
     return "\n\n".join(parts)
 
@@ -58,13 +60,16 @@ def _write(output: Output, result: Sensitivity, record: dict[str, Any]) -> None:
 
 
 def run_sensitivity(
-    given: ScenarioInput, of: str, quantile: float | None, particles: int | None, output: Output | None
+    given: ScenarioInput,
+    of: str,
+    quantile: float | None,
+    method: str | None,
+    particles: int | None,
+    output: Output | None,
 ) -> tuple[dict[str, Any], str]:
     """Differentiate, write the results to `output` if there is one, and return them for a script and for a person."""
     scenario = scenario_with_warnings(given)
-    result = sensitivity(
-        scenario, of=of, quantile=quantile, particles=DEFAULT_PARTICLES if particles is None else particles
-    )
+    result = sensitivity(scenario, of=of, quantile=quantile, particles=particles, method=method)
     record = {
         field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "scenario"
     }

@@ -9,16 +9,16 @@ from hughes_jax.cli.checking import study_with_warnings
 from hughes_jax.cli.common import columns
 from hughes_jax.cli.inputs import StudyInput
 from hughes_jax.cli.outputs import UNFINISHED
+from hughes_jax.cli.progress import waiting
 from hughes_jax.errors import InputError, located
 from hughes_jax.files.fits import fit_record, load_fit, runs_csv, save_fit, save_unfinished
 from hughes_jax.files.formatting import json_text, shown
 from hughes_jax.files.output import Output
 from hughes_jax.files.report import GROUPS, write_report
 from hughes_jax.files.study import Study
-from hughes_jax.model.parameters import law_values
+from hughes_jax.model.parameters import LAW_TABLES, law_values
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.plots.fits import laws_figure, runs_figure
-from hughes_jax.solvers.smooth import Smooth
 
 
 def _resumed(output: Output, study: Study) -> dict[str, Any]:
@@ -26,7 +26,8 @@ def _resumed(output: Output, study: Study) -> dict[str, Any]:
     saved = load_fit(path)
     if (type(saved.speed), type(saved.cost)) != (type(study.scenario.speed), type(study.scenario.cost)):
         raise InputError(f"{path}: this fit has other laws than the study. Leave out --resume.")
-    return law_values(dataclasses.replace(study.scenario, speed=saved.speed, cost=saved.cost, doors=saved.doors))
+    laws = {name: getattr(saved, name) or getattr(study.scenario, name) for name in LAW_TABLES}
+    return law_values(dataclasses.replace(study.scenario, **laws))
 
 
 def _pair(run: RunResult, figure: str) -> str:
@@ -53,11 +54,14 @@ def _text(fit: Fit) -> str:
 
 
 def run_fit(
-    given: StudyInput, particles: int | None, leave_one_out: bool, resume: bool, output: Output
+    given: StudyInput, method: str | None, particles: int | None, leave_one_out: bool, resume: bool, output: Output
 ) -> tuple[dict[str, Any], str]:
     """Fit, write the results to `output`, and return them for a script and for a person."""
-    options: dict[str, Any] = {} if particles is None else {"method": Smooth(particles)}
-    study, on_reading = study_with_warnings(given)
+    asked = {name: value for name, value in (("method", method), ("particles", particles)) if value is not None}
+    file = given.file.model_copy(update={"fit": given.file.fit.model_copy(update=asked)})
+    with waiting("Reading"):
+        study, on_reading = study_with_warnings(dataclasses.replace(given, file=file))
+    options: dict[str, Any] = {}
     if resume:
         options["resume_from"] = _resumed(output, study)
 
@@ -86,9 +90,10 @@ def run_fit(
     output[UNFINISHED].unlink(missing_ok=True)
     output.write("fit.json", json_text(record))
     output.write("runs.csv", runs_csv(fit))
-    output.save("laws.png", laws_figure(fit))
-    if fit.runs:
-        output.save("runs.png", runs_figure(fit.runs))
-    with output.writing("report.html") as temporary:
-        write_report(fit, temporary, study.title)
+    with waiting("Drawing the report"):
+        output.save("laws.png", laws_figure(fit))
+        if fit.runs:
+            output.save("runs.png", runs_figure(fit.runs))
+        with output.writing("report.html") as temporary:
+            write_report(fit, temporary, study.title)
     return record, f"{_text(fit)}\n\nThe report is {output['report.html']}, and the saved fit {output['fit.toml']}."

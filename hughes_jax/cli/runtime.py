@@ -1,6 +1,7 @@
 """Settings that a program may make and a library may not: precision, devices, the compilation cache."""
 
 import contextlib
+import gc
 import os
 from pathlib import Path
 
@@ -9,8 +10,11 @@ import platformdirs
 from hughes_jax import limits
 from hughes_jax.parallel import usable_cores
 
-WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
-"""Compiles each loop as one kernel. Small solves run faster for it, and compile more slowly."""
+XLA_FLAGS = {
+    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
+    "xla_cpu_use_fusion_emitters": "false",
+}
+"""The first compiles each loop as one kernel, which runs faster. The second chooses the quicker of two compilers."""
 
 
 def trim_cache(folder: Path) -> None:
@@ -24,10 +28,12 @@ def trim_cache(folder: Path) -> None:
 
 
 def start_jax(for_throughput: bool = False) -> None:
-    """Switch on float64 and the persistent cache. `for_throughput` also makes each CPU core a device."""
+    """Switch on float64, our compiler flags and the caches. `for_throughput` also makes each CPU core a device."""
     flags = os.environ.get("XLA_FLAGS", "")
-    if for_throughput and "xla_backend_extra_options" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {WHOLE_LOOPS}".strip()
+    ours = [f"--{name}={value}" for name, value in XLA_FLAGS.items() if name not in flags]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
+    # Importing and tracing make millions of objects that all stay, and the collector would keep going through them.
+    gc.set_threshold(100_000, 50, 100)
     import jax
 
     jax.config.update("jax_enable_x64", True)

@@ -2,14 +2,19 @@
 
 from typing import Any
 
+import jax
+
+from hughes_jax.analysis.route_choice import route_choice_notes
 from hughes_jax.analysis.theory import coverage
 from hughes_jax.cli.common import columns, method_named, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.errors import warn
 from hughes_jax.files.formatting import csv_text, json_text, shown
 from hughes_jax.files.output import Output
 from hughes_jax.solvers.solution import Solution, simulate
 
 PARTICLES = 800
+FRAMES = 200
 
 UNITS = {
     "evacuation_time": "s",
@@ -33,7 +38,7 @@ def _write(output: Output, solution: Solution, record: dict[str, Any], animation
         csv_text([("time", "left", "right"), *zip(times, *np.asarray(solution.people_out(times)), strict=True)]),
     )
     figure, (field, counts) = panels(2, 2, (5.2, 4.0))
-    plot_space_time(solution, field)
+    plot_space_time(solution, field, FRAMES)
     plot_people_out(solution, counts)
     output.save("simulation.png", figure)
     if animation:
@@ -51,11 +56,14 @@ def run_simulate(
 ) -> tuple[dict[str, Any], str]:
     """Solve, write the results to `output` if there is one, and return them for a script and for a person."""
     scenario, solver = scenario_with_warnings(given), method_named(method, particles, PARTICLES)
-    solution = simulate(scenario, method=solver, times=times or None).require_finished()
+    # The figure needs snapshots too. Asking for as many now lets both solves share one program.
+    asked = times + [0.0] * (FRAMES - len(times)) if output else times
+    solution = simulate(scenario, method=solver, times=asked or None).require_finished()
+    on_host = jax.device_get(solution)  # picking figures out of it on the device would compile each pick
     figures = {
-        name: float(getattr(solution, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
+        name: float(getattr(on_host, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
     }
-    turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()
+    turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()[: len(times)]
     theory = coverage(scenario)
     record = figures | {
         "times": times,
@@ -64,6 +72,8 @@ def run_simulate(
         "method": method,
         "particles": solver.resolution,
     }
+    record["warnings"] = route_choice_notes(scenario)[1]
+    warn(*record["warnings"])
     record["theory"] = {"theorem": theory.theorem, "reason": theory.reason}
     rows = [(name.replace("_", " "), f"{shown(value)} {UNITS[name]}") for name, value in figures.items()]
     rows += [

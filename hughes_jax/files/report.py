@@ -14,7 +14,7 @@ from hughes_jax.calibration.result import Fit
 from hughes_jax.files.formatting import shown
 from hughes_jax.files.text import write_text
 from hughes_jax.model.parameters import law_values
-from hughes_jax.plots.fits import laws_figure, run_figure
+from hughes_jax.plots.fits import laws_figure, run_figures
 
 UNITS = {
     "free_speed": "m/s",
@@ -51,6 +51,6 @@ def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None
         figures=fit.predicted_times,
         censuses=[Census.of(run.scenario, run.observation) for run in fit.runs],
         laws_image=_embedded(laws_figure(fit)),
-        run_images=[_embedded(run_figure(run)) for run in fit.runs],
+        run_images=list(map(_embedded, run_figures(fit.runs))),
     )
     write_text(Path(path), page)

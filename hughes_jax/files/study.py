@@ -17,9 +17,11 @@ from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.crowd import Crowd
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.readers.speed_density import speed_density_in
+from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.smooth import Smooth
 
 ADAM_LEARNING_RATE = 0.03
+FIT_CELLS = 400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +82,9 @@ def _options(table: schema.FitTable) -> dict[str, Any]:
 
         rate = table.learning_rate or ADAM_LEARNING_RATE
         options["optimizer"] = optax.adam(rate) if table.optimizer == "adam" else optax.lbfgs()
-    if table.particles is not None:
+    if table.method == "grid":
+        options["method"] = Grid(FIT_CELLS if table.particles is None else table.particles)
+    elif table.particles is not None:
         options["method"] = Smooth(table.particles)
     return options
 

@@ -1,5 +1,7 @@
 """Pictures by which to judge a fit."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +11,7 @@ from hughes_jax.calibration.result import Fit, RunResult
 from hughes_jax.errors import printable
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.scenario import Scenario
-from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, panels
+from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, plain_panels, wipe
 
 
 def _draw_observed(observation: Observation, corridor: Corridor, ax: Axes, by_colour: bool) -> None:
@@ -26,7 +28,7 @@ def _draw_observed(observation: Observation, corridor: Corridor, ax: Axes, by_co
             label=name if by_colour else "observed" if side == sides[0] else None,
         )
     ax.set(xlabel="time (s)", ylabel="people out")
-    ax.set_title(f"{printable(observation.name[:40])} ({observation.role})", parse_math=False, fontsize="medium")
+    ax.set_title(f"{printable(observation.name[:40])} ({observation.role})", parse_math=False, fontsize="medium", y=1)
 
 
 def plot_observed(observation: Observation, scenario: Scenario, ax: Axes | None = None) -> Axes:
@@ -51,7 +53,7 @@ def plot_pairs(table: SpeedDensity, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     ax.plot(table.density, table.speed, ".", color=SIDE_COLOURS[0], markersize=3)
     ax.set(xlabel=DENSITY_LABEL, ylabel="speed (m/s)")
-    ax.set_title(printable(table.name[:40]), parse_math=False, fontsize="medium")
+    ax.set_title(printable(table.name[:40]), parse_math=False, fontsize="medium", y=1)
     return ax
 
 
@@ -65,7 +67,7 @@ def plot_counts(run: RunResult, ax: Axes | None = None) -> Axes:
         ax.fill_between(
             run.times, np.maximum(predicted - margin, 0), predicted + margin, color=colour, alpha=0.2, linewidth=0
         )
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="lower right")
     return ax
 
 
@@ -153,23 +155,25 @@ def laws_figure(fit: Fit) -> Figure:
     plots = [plot_speed_law, plot_flow_law] + [plot_cost_law] * any(
         len(run.scenario.corridor.exits) == 2 for run in fit.runs
     )
-    figure, axes = panels(len(plots), 3)
+    figure, axes = plain_panels(len(plots), 3, (4.6, 3.4))
     for plot, ax in zip(plots, axes, strict=True):
         plot(fit, ax)
     return figure
 
 
-def run_figure(run: RunResult) -> Figure:
-    """A run's N-t curves beside its residuals."""
-    figure, (curves, residuals) = panels(2, 2, (4.6, 3.0))
-    plot_counts(run, curves)
-    plot_residuals(run, residuals)
-    return figure
+def run_figures(runs: Sequence[RunResult]) -> Iterator[Figure]:
+    """Each run's N-t curves beside its residuals. It is one figure drawn anew, so save each before taking the next."""
+    figure, (curves, residuals) = plain_panels(2, 2, (4.6, 3.0))
+    for run in runs:
+        for plot, ax in ((plot_counts, curves), (plot_residuals, residuals)):
+            wipe(ax)
+            plot(run, ax)
+        yield figure
 
 
 def run_panels(runs: int) -> tuple[Figure, list[Axes]]:
     """A panel for each run, up to as many as one figure can show."""
-    return panels(min(runs, 40), 3 if runs <= 9 else 5, (3.8, 2.9))
+    return plain_panels(min(runs, 40), 3 if runs <= 9 else 5, (3.8, 2.9))
 
 
 def runs_figure(runs: list[RunResult]) -> Figure:

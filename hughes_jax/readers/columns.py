@@ -87,7 +87,8 @@ class Numbers(Column):
                     )
                     if found := next(doubtful, None):
                         self._doubtful[mark] = found
-        self._has_hundreds = self._has_hundreds or re.search(r"(?m)^\W*\d{3} *$", text) is not None
+        if not (self._has_hundreds or self.decimal_marks):
+            self._has_hundreds = re.search(r"\n[- ]*\d{3} *\n", f"\n{text}\n") is not None
 
     def _parsed(self, cell: str, line: int) -> float:
         text = folded(cell).lstrip("'")

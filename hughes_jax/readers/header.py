@@ -210,10 +210,11 @@ def not_recognised(page: Page, kind: Kind, stated: Stated) -> NotRecognisedError
 
 def _without_empty_columns(page: Page, layout: Layout, kind: Kind) -> Layout:
     """A form may have a column that nobody filled in. It has no role, if the table can do without."""
+    if len(page.head) == HEAD_LINES:
+        return layout
     rows = [split(page.head[k], layout.separator) for k in _rows_from(page.head, layout.first_row)]
     roles = {role: k for role, k in layout.roles.items() if any(row[k : k + 1] not in ([], [""]) for row in rows)}
-    is_whole = len(page.head) < HEAD_LINES
-    return dataclasses.replace(layout, roles=roles) if is_whole and kind.is_complete(set(roles)) else layout
+    return dataclasses.replace(layout, roles=roles) if kind.is_complete(set(roles)) else layout
 
 
 def find_layout(page: Page, kind: Kind, stated: Stated) -> Layout:

@@ -13,7 +13,7 @@ from hughes_jax.readers.source import DataFile, Page
 from hughes_jax.readers.table import Table, as_numbers
 from hughes_jax.readers.track_table import TRACKS, length_units
 
-BLOCKS_TRIED = 10
+BLOCKS_TRIED = 3
 FASTEST_PACE = 5.0
 """In m/s, for the median step."""
 CLEARLY_SMOOTHER = 2.0
@@ -80,8 +80,9 @@ def without_header(file: DataFile, page: Page, unit: str | None, frame_rate: flo
     named = [TRACKS.role_of(heading) for heading in layout.headings]
     if any(found and table.layout.roles.get(found[0]) != k for k, found in enumerate(named)):
         raise not_recognised(page, TRACKS, {})
-    rows = [row for _, block in itertools.islice(TableRows(page, table.layout), BLOCKS_TRIED) for row in block]
-    columns = [found for k in range(4) if rows and (found := as_numbers([row[k] for row in rows])) is not None]
+    blocks = [cells for _, cells in itertools.islice(TableRows(page, table.layout), BLOCKS_TRIED)]
+    texts = [[cell for cells in blocks for cell in cells[k]] for k in range(4) if blocks]
+    columns = [found for found in map(as_numbers, texts) if found is not None]
     if len(columns) < 4:
         table.read(table.layout.roles)  # for the place of the cell that is no number
         raise not_recognised(page, TRACKS, {})

@@ -20,11 +20,13 @@ _SUMMARY = re.compile(
 )
 _PERHAPS_SUMMARY = re.compile(r"(?:max|min|count|n|sd|all)\.?:?", re.IGNORECASE)  # one of them is also a first name
 _UNUSUAL = re.compile(r'["#:(\[]')
+_NOT_A_NUMBER = re.compile(r"[^-+0-9.,;|eE \t]")
+_TOTALS = "they are totals or averages, not measurements"
 Block = tuple[list[int], list[list[str]]]
 
 
 class Rows:
-    """Iterating gives blocks of line numbers and rows of cells. Afterwards `notes` says what was left out."""
+    """Iterating gives blocks of line numbers and columns of cells. Afterwards `notes` says what was left out."""
 
     def __init__(self, page: Page, layout: Layout) -> None:
         self._page, self._layout = page, layout
@@ -45,25 +47,42 @@ class Rows:
         self._left_out.setdefault(reason, []).append(f"line {number} ({text.strip()[:40]!r})")
 
     def __iter__(self) -> Iterator[Block]:
-        layout, width = self._layout, self._width
-        separator = None if layout.separator == BLANKS else layout.separator
-        lines = enumerate(self._page.lines(), 1)
+        layout, lines = self._layout, enumerate(self._page.lines(), 1)
         for number, line in itertools.islice(lines, layout.first_row):
             cells = split(line, layout.separator)
-            if len(cells) == width and all(map(is_value, filter(None, cells))) and layout.fits(cells):
+            if len(cells) == self._width and all(map(is_value, filter(None, cells))) and layout.fits(cells):
                 self._leave_out("they stand above the header", number, line)
-        numbers, rows = [], []
+        size, held = max(BLOCK_CELLS // self._width, 100), None
+        while chunk := list(itertools.islice(lines, size)):
+            block = self._all_numbers(chunk) or self._one_by_one(chunk, lines)
+            if block[0]:
+                yield from [held] if held else []
+                held = block
+        yield from [self._without_closing_summary(*held)] if held else []
+
+    def _all_numbers(self, chunk: list[tuple[int, str]]) -> Block | None:
+        """The usual block, of full rows of plain numbers, at a fifth of the cost."""
+        separator, stride = self._layout.separator, self._width + 1
+        numbers, texts = zip(*chunk, strict=True)
+        if _NOT_A_NUMBER.search("".join(texts)):
+            return None
+        cells = f"{separator}#{separator}".join(texts).split(None if separator == BLANKS else separator)
+        if len(cells) != stride * len(texts) - 1 or cells[stride - 1 :: stride].count("#") != len(texts) - 1:
+            return None
+        columns = [cells[k::stride] for k in range(self._width)]
+        return (list(numbers), columns) if all(cell.strip(" -") for cell in set(columns[0])) else None
+
+    def _one_by_one(self, chunk: list[tuple[int, str]], rest: Iterator[tuple[int, str]]) -> Block:
+        numbers, rows, lines = [], [], iter(chunk)
+        separator = None if self._layout.separator == BLANKS else self._layout.separator
         for number, line in lines:
             cells = line.split(separator)
-            is_plain = len(cells) == width and cells[0][-1:].isdigit() and line[0].isdigit()
-            if (not is_plain or _UNUSUAL.search(line)) and (cells := self._unusual(number, line, lines)) is None:
-                continue
-            numbers.append(number)
-            rows.append(cells)
-            if len(rows) * width >= BLOCK_CELLS:
-                yield numbers, rows
-                numbers, rows = [], []
-        yield self._without_closing_summary(numbers, rows)
+            if len(cells) != self._width or not (cells[0][-1:] + line[0]).isdigit() or _UNUSUAL.search(line):
+                cells = self._unusual(number, line, itertools.chain(lines, rest))
+            if cells is not None:
+                numbers.append(number)
+                rows.append(cells)
+        return numbers, list(map(list, zip(*rows, strict=True)))
 
     def _unusual(self, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str] | None:
         """The cells of a line that needs a closer look, or None if it is no row of data."""
@@ -84,7 +103,7 @@ class Rows:
         column = cells.index(filled[0])
         under_numbers = column in self._numeric or (column < len(self._first) and is_value(self._first[column]))
         if _SUMMARY.fullmatch(filled[0]) or (under_numbers and _PERHAPS_SUMMARY.fullmatch(filled[0])):
-            self._leave_out("they are totals or averages, not measurements", number, line)
+            self._leave_out(_TOTALS, number, line)
             return None
         if self._is_remark(filled):
             self._leave_out("they are remarks", number, line)
@@ -121,9 +140,9 @@ class Rows:
             raise InputError(f"line {number} has only {len(cells)} of the {width} cells. Fill it in or remove the row.")
         return cells[:width] + [""] * (width - len(cells))
 
-    def _without_closing_summary(self, numbers: list[int], rows: list[list[str]]) -> Block:
+    def _without_closing_summary(self, numbers: list[int], columns: list[list[str]]) -> Block:
         """At the foot of a table, a label may stand in any column."""
-        above = {cell.strip() for row in rows[:-SUMMARY_ROWS] or rows[:1] for cell in row}
-        while rows and any(_SUMMARY.fullmatch(cell.strip()) and cell.strip() not in above for cell in rows[-1]):
-            self._leave_out("they are totals or averages, not measurements", numbers.pop(), " ".join(rows.pop()))
-        return numbers, rows
+        above = {cell.strip() for column in columns for cell in column[:-SUMMARY_ROWS] or column[:1]}
+        while len(numbers) > 1 and any(_SUMMARY.fullmatch(cell) for cell in {c[-1].strip() for c in columns} - above):
+            self._leave_out(_TOTALS, numbers.pop(), " ".join(column.pop() for column in columns))
+        return numbers, columns

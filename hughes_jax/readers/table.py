@@ -1,6 +1,7 @@
 """One table of a data file, read into columns with their units."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from hughes_jax.errors import InputError, listed, suggestion, warn
 from hughes_jax.readers.clock import Clock, Times
 from hughes_jax.readers.columns import Column, Names, Numbers
 from hughes_jax.readers.header import WORD_ROLES, Kind, Layout, NotRecognisedError, find_layout
-from hughes_jax.readers.rows import Rows
+from hughes_jax.readers.rows import SUMMARY_ROWS, Rows
 from hughes_jax.readers.source import DataFile, Page, pages_of
 from hughes_jax.readers.units import QUANTITY_OF, Unit, unit_in_comments, unit_named, units_of
 
@@ -24,9 +25,9 @@ class Table:
     def __init__(self, file: DataFile, page: Page, layout: Layout) -> None:
         self.file, self.page, self.layout = file, page, layout
         self.rows = 0
-        self.sample: list[list[str]] = []
+        self.sample: list[Sequence[str]] = []
         """The first rows, as text: enough to judge the columns that are not read."""
-        self.foot: list[tuple[int, list[str]]] = []
+        self.foot: list[tuple[int, Sequence[str]]] = []
         """The last few rows with their line numbers."""
         self._columns: dict[str, Column] = {}
         self._units: dict[str, str] = {}
@@ -70,14 +71,13 @@ class Table:
         """Go through the file once, for those of `roles` that it has. With `gaps`, a missing number is NaN."""
         self._columns = {role: self._column(role, gaps) for role in roles if role in self}
         rows = Rows(self.page, self.layout)
-        for lines, block in rows:
-            if block:
-                self.rows += len(block)
-                self.sample += block[: SAMPLE_ROWS - len(self.sample)]
-                self.foot = [*self.foot, *zip(lines[-8:], block[-8:], strict=True)][-8:]
-                by_column = list(zip(*block, strict=True))
-                for role, column in self._columns.items():
-                    column.add(by_column[self.layout.roles[role]], lines)
+        for lines, cells in rows:
+            self.rows += len(lines)
+            self.sample += itertools.islice(zip(*cells, strict=True), SAMPLE_ROWS - len(self.sample))
+            last = zip(*(column[-SUMMARY_ROWS:] for column in cells), strict=True)
+            self.foot = [*self.foot, *zip(lines[-SUMMARY_ROWS:], last, strict=True)][-SUMMARY_ROWS:]
+            for role, column in self._columns.items():
+                column.add(cells[self.layout.roles[role]], lines)
         if not self.rows:
             raise InputError(f"There are no rows of data below the header on line {(self.layout.header or 0) + 1}.")
         numeric = [column for column in self._columns.values() if isinstance(column, Numbers)]

@@ -8,10 +8,13 @@ import concurrent.futures
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import pickle
 import platform
+import sys
 import threading
+import uuid
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
@@ -26,7 +29,7 @@ _store: Path | None = None
 
 
 def keep_programs_in(folder: Path | None) -> None:
-    """From now on, keep programs in `folder`. Only for this package's own laws, as no other code is in the digest."""
+    """From now on, keep programs in `folder`."""
     global _store
     _store = folder
 
@@ -57,24 +60,58 @@ def _surroundings() -> bytes:
     return digest.digest()
 
 
+class _Pickler(pickle.Pickler):
+    """Equinox marks absent fields by one object, which must come back as itself."""
+
+    def persistent_id(self, obj: Any) -> str | None:
+        return "absent" if obj is _absent() else None
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, pid: Any) -> Any:
+        return _absent()
+
+
+def _absent() -> Any:
+    return sys.modules["equinox._module._flatten"].MISSING
+
+
+def _serialised(program: Any) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(serialize_executable.serialize(program))
+    return buffer.getvalue()
+
+
 def _compiled(function: Callable[..., Any], options: Hashable, arguments: Any, key: Hashable) -> Any:
-    def fresh() -> Any:
-        return jax.jit(function, static_argnums=0).lower(options, *arguments).compile()
+    def fresh(name: str) -> Any:
+        def named(*arguments: Any) -> Any:
+            return function(options, *arguments)
+
+        named.__name__ = name
+        return jax.jit(named).lower(*arguments).compile()
+
+    def is_foreign(node: Any) -> bool:
+        return isinstance(node, equinox.Module) and not type(node).__module__.startswith("hughes_jax.")
 
     device = jax.local_devices()[0]
-    if _store is None or device.platform != "cpu" or jax.process_count() > 1:
-        return fresh()
+    has_own_law = any(map(is_foreign, jax.tree.leaves(arguments, is_leaf=is_foreign)))  # its code is in no digest
+    if _store is None or has_own_law or device.platform != "cpu" or jax.process_count() > 1:
+        return fresh(function.__name__)
     settings = (os.environ.get("XLA_FLAGS"), jax.device_count(), sorted(jax.config.values.items()))
     path = _store / f"{hashlib.sha256(_surroundings() + repr((key, settings)).encode()).hexdigest()}-program"
     with contextlib.suppress(Exception):  # whatever is wrong with a stored program, compiling it anew is right
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
             os.utime(path)
-            return serialize_executable.deserialize_and_load(*pickle.loads(stored[32:]), execution_devices=[device])
-    program = fresh()
+            return serialize_executable.deserialize_and_load(
+                *_Unpickler(io.BytesIO(stored[32:])).load(), execution_devices=[device]
+            )
+    # A name of its own keeps it from coming out of JAX's cache, whose executables lose their code when written again.
+    program = fresh(f"{function.__name__}_{uuid.uuid4().hex}")
     with contextlib.suppress(Exception):  # without the store the next run is only slower
+        path.parent.mkdir(parents=True, exist_ok=True)
         stored, temporary = (
-            pickle.dumps(serialize_executable.serialize(program)),
+            _serialised(program),
             path.with_suffix(f".{os.getpid()}-program"),
         )
         temporary.write_bytes(hashlib.sha256(stored).digest() + stored)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from hughes_jax import limits
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.autodiff import with_transpose
@@ -121,6 +122,10 @@ class Grid(Method):
 
     def for_forward_mode(self) -> "Grid":
         return dataclasses.replace(self, forward_only=True)
+
+    def refined(self, factor: float) -> "Grid":
+        """The same with `factor` times the cells."""
+        return dataclasses.replace(self, cells=max(round(self.cells * factor), limits.MIN_PARTICLES))
 
     def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
         cells, people = CorridorCells.of(scenario, self.cells), scenario.people

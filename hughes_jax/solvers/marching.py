@@ -131,7 +131,7 @@ def march(
     times: Float[Array, " times"] | None,
     forward_only: bool,
 ) -> tuple[State, State | None]:
-    """Step until the stepper is done. Gives the states at the ends of the spans, the first being `start`, and at `times`."""
+    """Step to the end. Gives the states at the ends of the spans, the first being `start`, and those at `times`."""
     step = jax.lax.stop_gradient(stepper.step)
     stops = _stops(jax.lax.stop_gradient(expected_time) / step, step_limit)
     before = None

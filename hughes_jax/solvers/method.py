@@ -4,6 +4,7 @@ import abc
 import enum
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -53,6 +54,10 @@ class Outflow(eqx.Module):
     counts: Float[Array, "2 knots"]
     evacuation_time: Scalar
     mean_egress_time: Scalar
+
+    def clear_times(self) -> Float[Array, " exits"]:
+        """When all but a thousandth of each exit's people have left by it."""
+        return jax.vmap(lambda times, counts: jnp.interp(0.999 * counts[-1], counts, times))(self.times, self.counts)
 
 
 class Turns(eqx.Module):

@@ -65,7 +65,7 @@ class Solution(eqx.Module):
         arrivals, people = self.scenario.arrivals, self.scenario.people
         if arrivals is None:
             return self.mean_egress_time
-        return self.mean_egress_time - arrivals.time_sum() / jnp.where(people > 0, people, 1)
+        return self.mean_egress_time - arrivals.time_sum() / (people + (people == 0))
 
     def people_out(self, t: Any) -> Float[Array, "2 ..."]:
         """How many have left by the left end and by the right end, by time(s) `t`."""

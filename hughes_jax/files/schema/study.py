@@ -100,6 +100,7 @@ class FitTable(Table):
     learning_rate: Positive | None = None
     max_iterations: Count | None = None
     starts: Annotated[Count, Field(le=limits.STARTS)] | None = None
+    method: Annotated[Literal["smooth", "grid"], AnyCase] = "smooth"
     particles: Count | None = None
 
     @model_validator(mode="after")

@@ -1,0 +1,82 @@
+"""Where a result is an effect of how people choose their exit, said in the user's words."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Array
+
+from hughes_jax.model.corridor import Corridor, Door, Wall
+from hughes_jax.model.parameters import with_parameters
+from hughes_jax.model.scenario import Scenario
+from hughes_jax.solvers.compiling import run_compiled
+from hughes_jax.solvers.godunov import Godunov
+from hughes_jax.solvers.solution import simulate
+
+CELLS = 400
+WIDTHS = 1 + 0.02 * np.arange(-3, 4)
+"""Each door is tried at these multiples of its width."""
+RAGGED = 0.15
+"""The elasticity by a door may swing to and fro by this much from one width to the next."""
+SLOWER = 0.005
+"""A time counts as longer if it is so by this share."""
+SIDES = ("left", "right")
+CURE = "Add [routing] queueing = 1.0, so that people count the wait at each door"
+
+
+def _evacuation_time(_: None, scenario: Scenario) -> Array:
+    return simulate(scenario, method=Godunov(CELLS)).evacuation_time
+
+
+def _time(scenario: Scenario) -> float:
+    return float(run_compiled(_evacuation_time, None, scenario))
+
+
+def _swing(times: np.ndarray) -> float:
+    """How far the elasticity both rises and falls. At a kink it only does one of the two."""
+    changes = np.diff(np.diff(np.log(times)) / np.diff(np.log(WIDTHS)))
+    return float(min(changes.max(), -changes.min()))
+
+
+def _one_door_alone(scenario: Scenario, time: float) -> list[str]:
+    corridor, notes = scenario.corridor, []
+    for side, end in enumerate(corridor.ends):
+        flow = float(scenario.doors.specific_flow) * float(end.width) if isinstance(end, Door) else np.inf
+        if isinstance(corridor.ends[1 - side], Door) and scenario.head_count() / flow < time:  # or it cannot be quicker
+            ends = (end, Wall()) if side == 0 else (Wall(), end)
+            alone = _time(dataclasses.replace(scenario, corridor=Corridor(corridor.extent, corridor.width, *ends)))
+            if alone * (1 + 2 * SLOWER) < time:
+                notes.append(
+                    f"With the {SIDES[1 - side]} door shut, the evacuation would be quicker: {alone:.3g} s against "
+                    f"{time:.3g} s. That is the route choice, not a fault: the door draws people who would be out "
+                    "sooner by the other exit."
+                )
+    return notes
+
+
+def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
+    """Whether the model is ragged for this scenario, and what to tell the user. It takes a few coarse solves."""
+    corridor = scenario.corridor
+    if len(corridor.exits) == 1 or not corridor.has_door or not scenario.head_count() > 0:
+        return False, []
+    time = _time(scenario)
+    times = {
+        SIDES[side]: np.array(
+            [_time(with_parameters(scenario, {f"corridor.{SIDES[side]}": float(end.width) * k})) for k in WIDTHS]
+        )
+        for side, end in enumerate(corridor.ends)
+        if isinstance(end, Door)
+    }
+    counts_queues = scenario.routing is not None and float(scenario.routing.queueing) >= 0.5
+    ragged = any(_swing(each) > RAGGED for each in times.values())
+    notes = [
+        "The choice of exit does not settle here. A packed queue makes its door look very dear, so people shuttle "
+        "between the doors, and the times jump as a door's width changes. More particles or cells cannot help. "
+        + ('Set [cost] law = "constant", so that only the wait and the way count.' if counts_queues else f"{CURE}.")
+    ] * ragged
+    for side, each in times.items():
+        if each[-3:].mean() > each[:3].mean() * (1 + SLOWER):
+            notes.append(
+                f"A wider {side} door makes this evacuation slower. That is the route choice, not a fault: the door "
+                "draws more people than its extra width lets out." + ("" if counts_queues or ragged else f" {CURE}.")
+            )
+    return ragged, notes + _one_door_alone(scenario, time)
