@@ -8,11 +8,11 @@ import argparse
 import itertools
 import warnings
 
-import jax
 import numpy as np
 
 import hughes_jax as hj
 from experiments.tables import print_table
+from hughes_jax.cli.runtime import start_jax
 
 TRUTH = {"speed.free_speed": 1.3, "speed.jam_density": 5.0, "doors.specific_flow": 1.5}
 SCATTER = {"speed.free_speed": 0.04, "speed.jam_density": 0.0, "doors.specific_flow": 0.04}
@@ -44,7 +44,7 @@ def one_repetition(random: np.random.Generator) -> dict[str, hj.Fit]:
 
 
 def main(repetitions: int) -> None:
-    jax.config.update("jax_enable_x64", True)
+    start_jax()
     fits, rows = [one_repetition(np.random.default_rng(seed)) for seed in range(repetitions)], []
     for design, (name, truth) in itertools.product(DESIGNS, TRUTH.items()):
         intervals = np.array([fit[design].estimates[name].interval or (np.nan, np.nan) for fit in fits])

@@ -11,11 +11,18 @@ from hughes_jax.calibration.result import TIMES, Estimate, RunResult
 from hughes_jax.calibration.search import Minimum
 from hughes_jax.calibration.space import Space, Vector
 from hughes_jax.errors import listed
+from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.speed import SpeedLaw
+from hughes_jax.solvers.compiling import run_compiled
 
 POOR_FIT = 0.25
 WIDEST_FACTOR = 4.0
 """A parameter or a prediction whose interval spans more than this factor is called not determined."""
+
+
+def _peak_density(_: None, speed: SpeedLaw) -> Scalar:
+    return speed.peak_density()
 
 
 def _structural_doubt(
@@ -28,12 +35,14 @@ def _structural_doubt(
     if name.startswith("doors.") and not any(corridor.has_door for corridor in corridors):
         return "no fitted run has a door"
     if name == "speed.jam_density":
-        peak = float(scenario.speed.peak_density())
+        peak = float(run_compiled(_peak_density, None, scenario.speed))
         seen = [table.density.max() for table in tables]
         for run in runs:
             field = run.observation.field
             queues = field is None and run.scenario.corridor.has_door
-            seen.append(np.inf if queues else np.max(run.scenario.crowd.density if field is None else field.density))
+            seen.append(
+                np.inf if queues else np.asarray(run.scenario.crowd.density if field is None else field.density).max()
+            )
         if max(seen) < peak:
             return f"the data are all free flow, below {peak:.3g} people per m², so it is an extrapolation"
     return None
