@@ -10,7 +10,11 @@ import hughes_jax as hj
 from experiments.validation.cases import FOLDER, scenario_from
 from hughes_jax.cli.runtime import start_jax
 
-SETS = {"random": (0, 8000, 2.0, (4, 4, 4, 0)), "fresh": (1, 16000, 1.0, (5, 5, 3, 3))}
+SETS = {
+    "random": (0, 8000, 2.0, (4, 4, 4, 0)),
+    "fresh": (1, 16000, 1.0, (5, 5, 3, 3)),
+    "unseen": (2, 8000, 2.0, (4, 4, 2, 2)),
+}
 """Each set's seed, cells, width of the differences, and number of cases of each kind."""
 KINDS = (("greenshields", ""), ("weidmann", ""), ("weidmann", "-doors"), ("weidmann", "-queueing"))
 QUANTITIES = ("evacuation_time", "mean_egress_time", "out_left")

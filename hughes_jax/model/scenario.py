@@ -1,24 +1,23 @@
 """Everything that defines one evacuation."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from hughes_jax.errors import InputError
-from hughes_jax.model.checked import Checked, Rules, Scalar, is_traced, on_device
+from hughes_jax.model.checked import Rules, Scalar
 from hughes_jax.model.corridor import Corridor, Door, Doors, Entrance
 from hughes_jax.model.cost import CostLaw, InverseSpeed
 from hughes_jax.model.crowd import Arrivals, Crowd
+from hughes_jax.model.problem import Problem, Slot
 from hughes_jax.model.routing import Routing
 from hughes_jax.model.speed import SpeedLaw, Weidmann
 
 
-class Scenario(Checked):
+class Scenario(Problem):
     """A corridor, the people in it, and the laws by which they walk and choose an exit."""
 
     corridor: Corridor
@@ -32,17 +31,34 @@ class Scenario(Checked):
 
     @property
     def people(self) -> Any:
-        """How many people take part, arrivals included."""
         standing = self.corridor.width * (self.crowd.density * (self.crowd.edges[1:] - self.crowd.edges[:-1])).sum()
         return standing if self.arrivals is None else standing + self.arrivals.people[-1]
 
-    def head_count(self) -> float:
-        """`people` as a plain number. It compiles nothing, and is not for use under `jit`."""
-        return float(jax.tree.map(np.asarray, self).people)
+    @property
+    def exit_names(self) -> tuple[str, ...]:
+        return ("left", "right")
 
-    def cost_per_metre(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        """The cost law at `density`, in people per m²."""
-        return self.cost(density, self.speed)
+    @property
+    def open_exits(self) -> tuple[int, ...]:
+        return self.corridor.exits
+
+    @property
+    def has_choice(self) -> bool:
+        return len(self.corridor.exits) == 2
+
+    @property
+    def has_door(self) -> bool:
+        return self.corridor.has_door
+
+    @property
+    def inflows(self) -> tuple[Arrivals, ...]:
+        return () if self.arrivals is None else (self.arrivals,)
+
+    def out_figure(self, exit_name: str) -> str:
+        return f"out_{exit_name}"
+
+    def slots(self, paths: Iterable[str]) -> dict[str, Slot]:
+        return {re.sub(r"^(corridor\.(left|right))\.width$", r"\1", path): (path, None) for path in paths}
 
     def exit_capacity(self, side: int, specific_capacity: Scalar) -> Scalar:
         """The most people a second who can leave by the left end, 0, or the right, 1: the door's or the corridor's."""
@@ -59,35 +75,8 @@ class Scenario(Checked):
         exits = jnp.stack([self.exit_capacity(side, capacity) for side in (0, 1)])
         return self.routing.queueing * self.speed.free_speed * self.corridor.width / exits
 
-    def including(self, names: Iterable[str]) -> "Scenario":
-        """The same scenario, with the default of any optional part that `names` mention."""
-        if self.routing is not None or not any(name.startswith("routing.") for name in names):
-            return self
-        return eqx.tree_at(
-            lambda s: s.routing, self, Routing(np.zeros((), self.corridor.extent.dtype)), is_leaf=lambda x: x is None
-        )
-
-    def as_arrays(self) -> "Scenario":
-        """The same scenario with every number an array of one floating type, the widest among them."""
-        leaves = jax.tree.leaves(self)
-        dtype = jnp.result_type(float, *(leaf for leaf in leaves if eqx.is_inexact_array(leaf)))
-        if all(isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type for leaf in leaves):
-            return self
-
-        def converted(leaf: Any) -> Any:
-            if not eqx.is_array_like(leaf):
-                return leaf
-            return jnp.asarray(leaf, dtype) if is_traced(leaf) else on_device(np.asarray(leaf, dtype))
-
-        return jax.tree.map(converted, self)
-
     def rules(self) -> Rules:
-        kinds = {"corridor": Corridor, "crowd": Crowd, "speed": SpeedLaw, "cost": CostLaw, "doors": Doors}
-        for name, kind in kinds.items():
-            part = getattr(self, name)
-            if not isinstance(part, kind):
-                raise InputError(f"A scenario's {name} must be a {kind.__name__}, not {part!r}.")
-            yield from part.rules()
+        yield from self._rules_of(corridor=Corridor, crowd=Crowd, speed=SpeedLaw, cost=CostLaw, doors=Doors)
         (left, right), edges = self.corridor.extent, self.crowd.edges
         slack = 1e-6 * (right - left)
         yield (
@@ -98,9 +87,7 @@ class Scenario(Checked):
             if isinstance(end, Door):
                 yield end.width > 2 * self.doors.boundary_layer, "A door must be wider than twice doors.boundary_layer."
         if self.routing is not None:
-            if not isinstance(self.routing, Routing):
-                raise InputError(f"A scenario's routing must be a Routing, not {self.routing!r}.")
-            yield from self.routing.rules()
+            yield from self._rules_of(routing=Routing)
             yield self.routing.spread is None, "routing.spread would be ignored: a corridor has no junction. Remove it."
         if self.arrivals is not None:
             yield from self.arrivals.rules()

@@ -1,6 +1,7 @@
 """Speed laws: walking speed in m/s as a function of density in people per m²."""
 
 import abc
+import itertools
 
 import equinox as eqx
 import jax
@@ -145,3 +146,28 @@ class SFPE(SpeedLaw):
         yield from super().rules()
         yield non_negative(self.free_density, "speed.free_density")
         yield self.free_density < self.jam_density, "speed.free_density must be below speed.jam_density."
+
+
+_IMO_FLOWS = ((0.65 / 1.2, 0.65), (1.3 / 0.67, 1.3), (3.2, 0.65), (3.5, 0.32))
+_IMO_JAM = 3.5 + 0.32 * (3.5 - 3.2) / (0.65 - 0.32)
+
+
+class IMO(SpeedLaw):
+    """The corridor flows of IMO's simplified method, joined by straight lines, and scaled by the two parameters.
+
+    The standard's table ends at 3.5 people per m² with people still moving. Its last line is carried on to a flow of 0.
+    """
+
+    free_speed: Scalar = eqx.field(converter=as_float, default=1.2)
+    jam_density: Scalar = eqx.field(converter=as_float, default=_IMO_JAM)
+
+    def formula(self, density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        inverse, speed = self.jam_density / (_IMO_JAM * density), jnp.full_like(density, 1.2)
+        for (first, low), (second, high) in itertools.pairwise(_IMO_FLOWS):
+            slope = (high - low) / (second - first)
+            line = slope + (low - slope * first) * inverse
+            speed = jnp.where(line < speed, line, speed)
+        return self.free_speed / 1.2 * speed
+
+    def peak_density(self) -> Scalar:
+        return self.jam_density * (_IMO_FLOWS[1][0] / _IMO_JAM)

@@ -96,6 +96,14 @@ def with_transpose(apply: Callable[[Array], Array], transpose: Callable[[Array],
     return function
 
 
+def _through_a_window(values: Array) -> Array:
+    return jax.lax.reduce_window(values[None], 0.0, jax.lax.add, (2, 1), (1, 1), ((0, 1), (0, 0)))[0]
+
+
+computed_once = with_transpose(_through_a_window, _through_a_window)
+"""The same vector, held in memory. XLA would otherwise fuse all that made it into each use, and repeat it there."""
+
+
 def refuse_derivative(tree: In, reason: str) -> In:
     """Return `tree`, but raise `InputError` with `reason` if anything is differentiated through it."""
     identity = jax.custom_jvp(lambda tree: tree)

@@ -3,43 +3,50 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from hughes_jax.model.checked import Scalar
 
 RESIDUE = 1e-4
 """An evacuation is over when about this share of the people is left."""
+RUNGS = 14
 BLEND = 0.9
-"""A level is passed gradually, from this share above it to this share below."""
+"""A rung is passed gradually, from this share above it to this share below."""
+Rungs = Float[Array, "*streams rungs"]
 
 
-class Ending(eqx.Module):
-    """Three levels of people still inside: twice a `few`, a few, and a residue. Their times give the end."""
+class Ladder(eqx.Module):
+    """Numbers of people still inside, each half the one before. The times at which they are passed give the end."""
 
-    levels: Float[Array, "3"]
+    levels: Float[Array, " rungs"]
 
     @classmethod
-    def of(cls, few: Scalar, residue: Scalar) -> "Ending":
-        """A `few` must take several steps to leave, so that the time does not depend on where the steps fall."""
-        return cls(jax.lax.stop_gradient(jnp.stack([2 * few, few, jnp.minimum(residue, few / 4)])))
+    def down_to(cls, residue: Scalar) -> "Ladder":
+        """Fewer people than `residue` do not count. If it is infinite, a solve ends at once."""
+        return cls(jax.lax.stop_gradient(residue) * 2.0 ** np.arange(RUNGS - 1, -1, -1, dtype=residue.dtype))
 
     def is_running(self, remaining: Scalar) -> Bool[Array, ""]:
-        """Whether any level has yet to be passed."""
-        return remaining > (1 - BLEND) * self.levels[2]
+        """Whether any rung has yet to be passed."""
+        return remaining > (1 - BLEND) * self.levels[-1]
 
-    def share_above(self, remaining: Scalar) -> Float[Array, "3"]:
-        """1 well above each level and 0 well below. Its integral over time is when the level is passed."""
-        rise = jnp.clip(0.5 + (remaining / self.levels - 1) * (0.5 / BLEND), 0, 1)
+    def share_above(self, remaining: Float[Array, "*streams"]) -> Rungs:
+        """1 well above each rung and 0 well below. Its integral over time is when the rung is passed."""
+        levels = self.levels.reshape(*[1] * remaining.ndim, -1)
+        rise = jnp.clip(0.5 + (remaining[..., None] / levels - 1) * (0.5 / BLEND), 0, 1)
         return rise * rise * (3 - 2 * rise)
 
     @staticmethod
-    def time(passed: Float[Array, "3"], blur: Scalar) -> Scalar:
-        """The end, on a straight line through the times at which the first two levels were `passed`.
+    def time(passed: Float[Array, " rungs"], blur: Scalar) -> Scalar:
+        """One `blur` after the last time at which halving the people inside had taken that long.
 
-        That line misses stragglers, so it is kept within the grid's own `blur` of the residue's time. The residue of a
-        crowd leaves within a step or two, which makes its derivative rough, so that of the few stands in for it.
+        That is exact for a steady flow, be it a crowd or a trickle, and leaves out the quick decay that is only the
+        grid's own. The blur spans several steps, so the time does not depend on where they fall.
         """
-        early, late, last = passed
-        line = 2 * late - early
-        smooth = jnp.where(line < last - blur, last, late)
-        return smooth * jax.lax.stop_gradient(jnp.clip(line, last - blur, last) / jnp.where(smooth > 0, smooth, 1))
+        halving = jnp.diff(passed)
+        rung = jnp.max(jnp.where(halving >= blur, np.arange(halving.size), -1))
+        below = jnp.minimum(rung + 1, halving.size - 1)
+        slow, quick = halving[rung], halving[below]
+        is_between = (rung >= 0) & (below > rung)
+        share = jnp.where(is_between, (slow - blur) / jnp.where(is_between, slow - quick, 1), 0)
+        return passed[rung + 1] + share * quick + jnp.where(rung >= 0, blur, 0)

@@ -2,6 +2,7 @@
 
 import abc
 import enum
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,8 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 from hughes_jax import limits
 from hughes_jax.errors import InputError, SolveError
 from hughes_jax.model.checked import Scalar
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
-from hughes_jax.solvers.snapshots import Snapshots
 
 STEPS_PER_CELL = 5_000
 """The default allowance of time steps. An evacuation through open exits needs about 3, through a narrow door 100."""
@@ -32,7 +33,7 @@ class Status(enum.IntEnum):
     def advice(self) -> str:
         """What happened, and what to do about it."""
         return {
-            Status.FINISHED: "The corridor emptied.",
+            Status.FINISHED: "Everyone got out.",
             Status.OUT_OF_STEPS: "People were still inside at the step limit. Check the door widths and the speed "
             "law, or raise max_steps.",
             Status.INVALID_SCENARIO: "A value of the scenario is out of range. Call scenario.validate() outside jit.",
@@ -48,10 +49,10 @@ class Status(enum.IntEnum):
 
 
 class Outflow(eqx.Module):
-    """Who left when. `counts[side, k]` people had left by that side at `times[side, k]`; 0 is left, 1 is right."""
+    """Who left when. `counts[e, k]` people had left by exit e at `times[e, k]`. In a corridor 0 is left, 1 is right."""
 
-    times: Float[Array, "2 knots"]
-    counts: Float[Array, "2 knots"]
+    times: Float[Array, "exits knots"]
+    counts: Float[Array, "exits knots"]
     evacuation_time: Scalar
     mean_egress_time: Scalar
 
@@ -80,8 +81,9 @@ class Run(eqx.Module):
 
     status: Int[Array, ""]
     outflow: Outflow
-    snapshots: Snapshots | None
+    snapshots: Any
     turns: Turns | None = None
+    history: Any = None
 
 
 class Method(eqx.Module):
@@ -95,8 +97,12 @@ class Method(eqx.Module):
         """The number of cells."""
 
     @abc.abstractmethod
-    def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
+    def solve(self, scenario: Any, times: Float[Array, " times"] | None) -> Run:
         """Run until the corridor is empty, taking snapshots at the increasing `times`. Users call `simulate`."""
+
+    def solves(self, scenario: Problem) -> bool:
+        """Whether the method is for this kind of problem."""
+        return isinstance(scenario, Scenario)
 
     def for_forward_mode(self) -> "Method":
         """The same method for a caller that needs no reverse pass, which may be quicker to compile."""

@@ -1,0 +1,62 @@
+"""The synthetic buildings that the validations, the benchmark and the tests share."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+import hughes_jax as hj
+
+
+def tower(storeys: int, people: float = 60.0, exit_door: float = 1.1, delay: Any = None, **laws: Any) -> hj.Building:
+    """An office on each storey, one stair 1.25 m wide, and a hall with the street door."""
+    floors = range(1, storeys + 1)
+    rooms = [hj.Room(f"office-{k}", (20.0, 12.0), people, [hj.RoomDoor(f"landing-{k}", 0.9)], delay) for k in floors]
+    stairs = [hj.Passage(f"stair-{k}", f"landing-{k}", f"landing-{k - 1}", 9.0, 1.25, "stairs") for k in floors]
+    hall = hj.Passage("hall", "landing-0", "street", 10.0, 2.5, to_door=exit_door)
+    return hj.Building(["street"], [*stairs, hall], rooms, **laws)
+
+
+def cut_corridor(scenario: hj.Scenario, shares: tuple[float, ...] = (0.23, 0.5, 0.81)) -> hj.Building:
+    """The same corridor as passages, cut at these shares of its length. Each holds all the crowd's blocks, clipped."""
+    corridor, crowd = scenario.on_host().corridor, scenario.on_host().crowd
+    cuts = corridor.extent[0] + corridor.length * np.array([0, *shares, 1])
+    names, passages = ["left", *(f"cut-{k}" for k in range(len(shares))), "right"], []
+    doors = [end.width if isinstance(end, hj.Door) else None for end in corridor.ends]
+    for k, (start, end) in enumerate(itertools.pairwise(cuts)):
+        own = hj.Crowd(np.clip(crowd.edges, start, end) - start, crowd.density)
+        ends = {"from_door": doors[0] if k == 0 else None, "to_door": doors[1] if k == len(shares) else None}
+        passages.append(hj.Passage(f"part-{k}", *names[k : k + 2], end - start, corridor.width, crowd=own, **ends))
+    laws = {"speed": scenario.speed, "cost": scenario.cost, "doors": scenario.doors}
+    return hj.Building(["left", "right"], passages, routing=scenario.routing or hj.Routing(0.0), **laws)
+
+
+def random_building(random: np.random.Generator, loops: int, exits: int) -> hj.Building:
+    """A tree of passages and stairs from an exit, with rooms on it; and then more exits and passages that close loops."""
+    junctions, passages, rooms = ["exit-0"], [], []
+
+    def connect(first: str, second: str) -> None:
+        kind = "stairs" if random.random() < 0.3 else "level"
+        door = random.uniform(0.8, 1.1) if second.startswith("exit") or random.random() < 0.2 else None
+        sizes = (random.uniform(4, 25), random.uniform(1.3, 3.0))
+        passages.append(
+            hj.Passage(f"p{len(passages)}", first, second, *sizes, kind, to_door=door, people=random.uniform(1, 6))
+        )
+
+    for k in range(random.integers(4, 8)):
+        connect(f"j{k}", str(random.choice(junctions[1:] or junctions)))
+        junctions.append(f"j{k}")
+    for _ in range(loops):
+        connect(*map(str, random.choice(junctions[1:], 2, replace=False)))
+    for k in range(1, exits):
+        connect(str(random.choice(junctions[2:])), f"exit-{k}")
+    for k in range(random.integers(3, 6)):
+        doors = [
+            hj.RoomDoor(str(to), random.uniform(0.8, 1.4))
+            for to in random.choice(junctions[1:], 1 + (loops > 0 and k == 0), replace=False)
+        ]
+        delay = [None, random.uniform(5, 40), hj.Distribution("lognormal", median=random.uniform(10, 30), sigma=0.4)][
+            k % 3
+        ]
+        rooms.append(hj.Room(f"r{k}", random.uniform(6, 18, 2), random.uniform(15, 70), doors, delay))
+    return hj.Building([f"exit-{k}" for k in range(exits)], passages, rooms)

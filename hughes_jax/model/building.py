@@ -1,0 +1,233 @@
+"""A whole building: rooms, passages and stairs between named junctions."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from hughes_jax.errors import InputError, warn
+from hughes_jax.model import presets
+from hughes_jax.model.assembly import assemble, no_way_out, with_shut
+from hughes_jax.model.checked import Rules, is_traced
+from hughes_jax.model.corridor import Doors
+from hughes_jax.model.cost import ConstantCost, CostLaw
+from hughes_jax.model.crowd import Arrivals, Crowd
+from hughes_jax.model.distributions import PARAMETERS, is_proper
+from hughes_jax.model.parts import Inflow, Passage, Room, Stairs
+from hughes_jax.model.plan import Plan
+from hughes_jax.model.problem import Problem, Slot
+from hughes_jax.model.routing import Routing
+from hughes_jax.model.speed import SpeedLaw, Weidmann
+
+SPREAD = 2.0
+LAWS = ("speed.", "cost.", "doors.", "routing.", "stairs.")
+
+
+class Building(Problem):
+    """Its connections are fixed, and its numbers lie in a few arrays: reach them by dotted name.
+
+    `preset` is "imo" or "sfpe", for whichever of `speed`, `doors` and `stairs` are not given.
+    """
+
+    plan: Plan = eqx.field(static=True)
+    speed: SpeedLaw
+    cost: CostLaw
+    doors: Doors
+    routing: Routing
+    stairs: Stairs
+    sizes: Float[Array, "places 2"]
+    head_counts: Float[Array, " places"]
+    door_widths: Float[Array, " doors"]
+    delays: Float[Array, "delays 2"]
+    crowds: tuple[Crowd, ...]
+    arrivals: tuple[Arrivals, ...]
+    arrival_factors: Float[Array, " inflows"]
+
+    def __init__(
+        self,
+        exits: Sequence[str],
+        passages: Sequence[Passage] = (),
+        rooms: Sequence[Room] = (),
+        arrivals: Sequence[Inflow] = (),
+        *,
+        preset: str | None = None,
+        speed: SpeedLaw | None = None,
+        cost: CostLaw | None = None,
+        doors: Doors | None = None,
+        stairs: Stairs | None = None,
+        routing: Routing | None = None,
+        shut: Sequence[str] = (),
+    ) -> None:
+        laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
+        self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or ConstantCost()
+        self.stairs = stairs or (Stairs() if preset is None else presets.preset_stairs(preset))
+        routing = routing or Routing()
+        self.routing = Routing(routing.queueing, SPREAD if routing.spread is None else routing.spread)
+        plan, fields = assemble(exits, passages, rooms, arrivals, self.stairs)
+        self.plan = with_shut(plan, shut) if shut else plan
+        for name, value in fields.items():
+            setattr(self, name, value)
+        warn(*plan.misspellings())
+
+    def with_shut(self, *names: str) -> "Building":
+        """The same with some exits, passages or doors shut."""
+        changed = object.__new__(Building)
+        vars(changed).update(vars(self), plan=with_shut(self.plan, names))
+        changed.validate()
+        return changed
+
+    @property
+    def standing(self) -> Any:
+        """The people in each place at the start."""
+        standing = self.head_counts
+        for place, crowd in zip(self.plan.crowded, self.crowds, strict=True):
+            people = self.sizes[place, 1] * (crowd.density * (crowd.edges[1:] - crowd.edges[:-1])).sum()
+            standing = standing + people * (np.arange(standing.size) == place)
+        return standing
+
+    @property
+    def inflows(self) -> tuple[Arrivals, ...]:
+        factors = self.arrival_factors
+        return tuple(
+            eqx.tree_at(lambda a: a.people, each, each.people * factors[k]) for k, each in enumerate(self.arrivals)
+        )
+
+    @property
+    def people(self) -> Any:
+        return sum((inflow.people[-1] for inflow in self.inflows), self.standing.sum())
+
+    @property
+    def exit_names(self) -> tuple[str, ...]:
+        return self.plan.exits
+
+    @property
+    def open_exits(self) -> tuple[int, ...]:
+        reached = {self.plan.junction(arc) for arc, hops in enumerate(self.plan.routes.hops) if hops == 0}
+        return tuple(k for k, name in enumerate(self.plan.exits) if name in reached)
+
+    @property
+    def has_choice(self) -> bool:
+        return self.plan.routes.has_choice
+
+    @property
+    def has_door(self) -> bool:
+        return bool(self.plan.door_names)
+
+    def out_figure(self, exit_name: str) -> str:
+        return f"out.{exit_name}"
+
+    def slots(self, paths: Iterable[str]) -> dict[str, Slot]:
+        return {path: (path, None) for path in paths if path.startswith(LAWS)} | _slots(self.plan)
+
+    def usable_widths(self) -> Any:
+        """Each place's width, less the boundary layers of a stair."""
+        is_stairs = np.zeros(len(self.plan.places), bool)
+        is_stairs[[way.place for way in self.plan.ways if way.is_stairs]] = True
+        return self.sizes[:, 1] - 2 * self.stairs.boundary_layer * is_stairs
+
+    def way_sizes(self) -> tuple[Float[Array, " ways"], Float[Array, " ways"], Float[Array, " ways"]]:
+        """Each way's length and usable width, and its share of its place.
+
+        A room has a way to each door. One runs its whole depth; several run half of it, and share its area.
+        """
+        place = np.array([way.place for way in self.plan.ways])
+        parts = np.bincount(place)[place].astype(self.dtype)
+        halves = np.minimum(parts, 2)
+        return self.sizes[place, 0] / halves, self.usable_widths()[place] * (halves / parts), jnp.asarray(1 / parts)
+
+    def rules(self) -> Rules:
+        yield from self._rules_of(speed=SpeedLaw, cost=CostLaw, doors=Doors, routing=Routing, stairs=Stairs)
+        plan, standing, widths = self.plan, self.standing, self.usable_widths()
+        places = [plan.dotted(place) for place in range(len(plan.places))]
+        yield _each(
+            ((self.sizes > 0) & (self.sizes < np.inf)).all(axis=1), places, "Its sizes must be finite and above 0"
+        )
+        yield _each(widths > 0, places, "A stair must be wider than twice stairs.boundary_layer")
+        for place, crowd in zip(plan.crowded, self.crowds, strict=True):
+            yield from ((holds, f"{places[place]}: {message}") for holds, message in crowd.rules())
+            inside = (crowd.edges[0] >= 0) & (crowd.edges[-1] <= self.sizes[place, 0] * (1 + 1e-6))
+            yield inside, f"{places[place]}: The crowd stands outside it. Keep crowd.edges from 0 to its length."
+            yield crowd.density <= self.speed.jam_density, f"{places[place]}: {_TOO_MANY}."
+        yield _each(
+            (self.head_counts >= 0) & (self.head_counts < np.inf), places, "people must be finite and not negative"
+        )
+        yield _each(standing <= self.speed.jam_density * self.sizes[:, 0] * widths * (1 + 1e-6), places, _TOO_MANY)
+        yield from self._rules_of_doors()
+        for law in {law for _, law in plan.delayed}:
+            rows = [k for k, (_, own) in enumerate(plan.delayed) if own == law]
+            first, second = self.delays[np.array(rows)].T
+            holds = (first >= 0) & (first < np.inf) & (True if law == "fixed" else is_proper(law, first, second))
+            yield _each(holds, [places[plan.delayed[k][0]] for k in rows], "Its delay is negative or no distribution")
+        for (name, _), inflow in zip(plan.inflows, self.inflows, strict=True):
+            yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
+        yield from self._rules_of_escape(standing)
+
+    def _rules_of_doors(self) -> Rules:
+        plan, widths = self.plan, self.door_widths
+        yield _each(
+            widths > 2 * self.doors.boundary_layer,
+            plan.door_names,
+            "A door's width must be above 0, and above twice doors.boundary_layer",
+        )
+        place = np.array([way.place for way in plan.ways for door in way.doors if door >= 0], int)
+        across, along = self.sizes[place, 1], self.sizes[place, 0] * (place >= len(plan.passages))
+        fits = (widths <= across * (1 + 1e-6)) | (widths <= along)
+        yield _each(fits, plan.door_names, "The door is wider than its passage or room")
+
+    def _rules_of_escape(self, standing: Any) -> Rules:
+        plan, routes = self.plan, self.plan.routes
+        trapped = sorted({way.place for k, way in enumerate(plan.ways) if not routes.way_has_exit(k)})
+        occupied = standing[np.array(trapped, int)] > 0
+        names = (
+            []
+            if is_traced(occupied)
+            else [plan.places[place] for place, has in zip(trapped, occupied, strict=True) if has]
+        )
+        yield ~occupied, no_way_out(plan, names) if names else ""
+        if stuck := [
+            at for (_, at), row in zip(plan.inflows, routes.onward[len(routes.hops) :], strict=True) if not row
+        ]:
+            raise InputError(no_way_out(plan, stuck))
+
+    def __repr__(self) -> str:
+        people = "" if is_traced(self) or np.ndim(self.head_counts) != 1 else f", {self.head_count():.4g} people"
+        return f"Building({len(self.plan.rooms)} rooms, {len(self.plan.passages)} passages, exits {self.plan.exits}{people})"
+
+
+_TOO_MANY = "More people than fit: they would stand above the jam density. Check its size and its people"
+
+
+def _each(holds: Any, names: Sequence[str], cause: str) -> tuple[Any, str]:
+    """A rule for many places at once, whose message names the first that breaks it."""
+    broken = isinstance(holds, np.ndarray) and not holds.all()
+    return holds, f"{names[int(np.argmin(holds))]}: {cause}." if broken else ""
+
+
+@functools.lru_cache(64)
+def _slots(plan: Plan) -> dict[str, Slot]:
+    slots: dict[str, Slot] = {}
+    for place in range(len(plan.places)):
+        name = plan.dotted(place)
+        if place < len(plan.passages):
+            slots |= {f"{name}.length": ("sizes", (place, 0)), f"{name}.width": ("sizes", (place, 1))}
+        else:
+            slots[f"{name}.size"] = ("sizes", (place,))
+        if place in plan.crowded:
+            slots |= {
+                f"{name}.crowd.{key}": (f"crowds.{plan.crowded.index(place)}.{key}", None)
+                for key in ("edges", "density")
+            }
+        else:
+            slots[f"{name}.people"] = ("head_counts", (place,))
+    slots |= {name: ("door_widths", (k,)) for k, name in enumerate(plan.door_names)}
+    for k, (place, law) in enumerate(plan.delayed):
+        keys = [f".{key}" for key in PARAMETERS[law]] if law in PARAMETERS else [""]
+        slots |= {f"{plan.dotted(place)}.delay{key}": ("delays", (k, column)) for column, key in enumerate(keys)}
+    for k, (name, _) in enumerate(plan.inflows):
+        slots |= {f"arrivals.{name}.{key}": (f"arrivals.{k}.{key}", None) for key in ("times", "people")}
+        slots[f"arrivals.{name}.factor"] = ("arrival_factors", (k,))
+    return slots

@@ -1,0 +1,75 @@
+"""The parts from which a building is put together. They only describe; `Building` checks them and holds the numbers."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import equinox as eqx
+
+from hughes_jax.model.checked import Checked, Rules, Scalar, as_float, non_negative, positive
+from hughes_jax.model.crowd import Arrivals, Crowd
+
+
+class Stairs(Checked):
+    """Factors on the level speed law, and the metres that go unused on each side. The defaults are IMO's flows."""
+
+    down: Scalar = eqx.field(converter=as_float, default=1.1 / 1.3)
+    up: Scalar = eqx.field(converter=as_float, default=0.88 / 1.3)
+    boundary_layer: Scalar = eqx.field(converter=as_float, default=0.0)
+
+    def rules(self) -> Rules:
+        yield positive(self.down, "stairs.down")
+        yield positive(self.up, "stairs.up")
+        yield non_negative(self.boundary_layer, "stairs.boundary_layer")
+
+
+@dataclasses.dataclass(frozen=True)
+class Passage:
+    """A way between two junctions, in metres. A stair's top is `from_`, and its length is along the slope.
+
+    `from_door` and `to_door` are the widths of doors at its ends. `people` are spread evenly, or stand as a `crowd`.
+    `delay` is seconds or a `Distribution`. `shut` keeps everyone from entering, or with "from" or "to" closes that end.
+    """
+
+    name: str
+    from_: str
+    to: str
+    length: Any
+    width: Any
+    kind: Literal["level", "stairs"] = "level"
+    from_door: Any = None
+    to_door: Any = None
+    people: Any = None
+    crowd: Crowd | None = None
+    delay: Any = None
+    shut: bool | Literal["from", "to"] = False
+
+
+@dataclasses.dataclass(frozen=True)
+class RoomDoor:
+    """A door from a room to a junction, an exit or another room. By default it is named after where it leads."""
+
+    to: str
+    width: Any
+    name: str | None = None
+    shut: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Room:
+    """`size` is its depth, along which people walk to the doors, and its width, in metres. Its name is a junction too."""
+
+    name: str
+    size: Any
+    people: Any = 0.0
+    doors: Sequence[RoomDoor] = ()
+    delay: Any = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Inflow:
+    """People who arrive at a junction or in a room. By default they are named after it."""
+
+    at: str
+    arrivals: Arrivals
+    name: str | None = None

@@ -1,0 +1,76 @@
+"""The evacuation of a building, in an engineer's terms."""
+
+import dataclasses
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from hughes_jax.model.building import Building
+from hughes_jax.solvers.evacuation import Evacuation
+from hughes_jax.solvers.method import Method, Outflow
+from hughes_jax.solvers.network.solve import Occupancy
+
+CONGESTED = 1.1
+"""A cell holds a queue above this multiple of the density of greatest flow."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Queue:
+    """The queue in one room or passage, or outside an inflow. Its length and people are the most at any time."""
+
+    place: str
+    start: float
+    end: float
+    length: float
+    people: float
+    density: float
+
+
+class BuildingSolution(Evacuation):
+    """`history` holds every cell at a few hundred times, and `snapshots` at those that were passed to `simulate`."""
+
+    scenario: Building
+    method: Method
+    status: Int[Array, ""]
+    outflow: Outflow
+    snapshots: Occupancy | None
+    history: Occupancy
+
+    def _by_place(self, values: Float[np.ndarray, "times cells"]) -> dict[str, Float[np.ndarray, "times own"]]:
+        mesh = self.history.mesh
+        place = np.where(mesh.way >= 0, mesh.place[mesh.way], -1)
+        return {name: values[:, place == k] for k, name in enumerate(self.scenario.plan.places)}
+
+    def people_in(self, occupancy: Occupancy | None = None) -> dict[str, Float[np.ndarray, " times"]]:
+        """The people in each room and passage, at the times of the history or of the `snapshots`. Not under `jit`."""
+        found = jax.device_get(occupancy or self.history)
+        return {name: people.sum(axis=1) for name, people in self._by_place(found.density * found.area).items()}
+
+    def clear_times(self) -> dict[str, float]:
+        """When each room and passage that is used is clear: its last half person, or last tenth, has left it."""
+        times, end, clear = np.asarray(self.history.times), float(self.require_finished().evacuation_time), {}
+        for name, people in self.people_in().items():
+            if people.max() > 1e-3 * min(self.scenario.head_count(), 10):
+                level = min(0.5, 0.1 * people.max())
+                last = min(np.flatnonzero(people > level)[-1], people.size - 2)
+                clear[name] = min(float(np.interp(-level, -people[last : last + 2], times[last : last + 2])), end)
+        return dict(sorted(clear.items(), key=lambda item: item[1]))
+
+    def queues(self) -> list[Queue]:
+        """Every queue of at least one person, the longest lasting first. Not under `jit`."""
+        found, queues = jax.device_get(self.require_finished().history), []
+        queueing = (found.density > CONGESTED * found.critical_density) & (found.density > 2 * found.waiting)
+        values = (found.density * found.area, found.cell_length, found.density)
+        people, length, density = (self._by_place(np.where(queueing, each, 0)) for each in values)
+        sizes = {
+            name: (people[name].sum(axis=1), length[name].sum(axis=1).max(), density[name].max()) for name in people
+        }
+        for (_, at), outside in zip(self.scenario.plan.inflows, np.asarray(found.outside).T, strict=True):
+            sizes[f"arrivals at {at}"] = (outside, np.nan, np.nan)
+        for name, (held, longest, densest) in sizes.items():
+            if (during := found.times[held >= min(1, 0.05 * self.scenario.head_count()) + 1e-9]).size:
+                queues.append(Queue(name, *map(float, (during[0], during[-1], longest, held.max(), densest))))
+        return sorted(queues, key=lambda queue: queue.start - queue.end)
+
+    __repr__ = Evacuation.__repr__
