@@ -2,6 +2,9 @@
 
 from . import plots as plots
 from .analysis import theory as theory
+from .analysis.building_sensitivity import BuildingSensitivity as BuildingSensitivity
+from .analysis.designing import Design as Design
+from .analysis.designing import design as design
 from .analysis.samples import grid as grid
 from .analysis.samples import sample as sample
 from .analysis.sensitivity import Sensitivity as Sensitivity
@@ -10,6 +13,10 @@ from .analysis.sweep import FieldGrid as FieldGrid
 from .analysis.sweep import Sweep as Sweep
 from .analysis.sweep import sweep as sweep
 from .analysis.sweep import sweep_chunks as sweep_chunks
+from .analysis.uncertain import Spread as Spread
+from .analysis.uncertain import uncertainty as uncertainty
+from .calibration.drills import Drill as Drill
+from .calibration.drills import Tally as Tally
 from .calibration.fit import fit as fit
 from .calibration.loss import Weights as Weights
 from .calibration.observations import Counts as Counts
@@ -51,6 +58,7 @@ from .model.parts import RoomDoor as RoomDoor
 from .model.parts import Stairs as Stairs
 from .model.presets import preset as preset
 from .model.routing import Routing as Routing
+from .model.scatter import Scatter as Scatter
 from .model.scenario import Scenario as Scenario
 from .model.speed import IMO as IMO
 from .model.speed import SFPE as SFPE

@@ -7,7 +7,7 @@ import numpy as np
 
 import hughes_jax as hj
 
-FOLDER = Path(__file__).parents[2] / "hughes_jax" / "demo"
+FOLDER = Path(__file__).parents[2] / "hughes_jax" / "demo" / "corridor"
 TRUTH = {"speed": hj.Greenshields(1.25, 4.5), "cost": hj.InverseSpeed(1.0)}
 TIMING_NOISE = 0.15
 DRILLS = {
@@ -53,6 +53,9 @@ extent = [0.0, 30.0]
 width = 2.5
 left = "open"
 right = 1.6             # a door, in metres
+
+[routing]
+queueing = 1.0          # people count the wait at each exit, which keeps the choice between them steady
 
 [crowd]
 edges = [0.0, 15.0, 30.0]

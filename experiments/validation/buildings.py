@@ -32,7 +32,7 @@ def cut_corridor(scenario: hj.Scenario, shares: tuple[float, ...] = (0.23, 0.5, 
 
 
 def random_building(random: np.random.Generator, loops: int, exits: int) -> hj.Building:
-    """A tree of passages and stairs from an exit, with rooms on it; and then more exits and passages that close loops."""
+    """A tree of passages and stairs from an exit, with rooms on it; then more exits, and passages that close loops."""
     junctions, passages, rooms = ["exit-0"], [], []
 
     def connect(first: str, second: str) -> None:

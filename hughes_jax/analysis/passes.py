@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from hughes_jax import limits
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.model.checked import Scalar
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.parallel import in_threads
 from hughes_jax.solvers.compiling import run_compiled
@@ -39,8 +40,19 @@ class Estimates:
     """The finest that was used."""
 
 
-def _reverse_pass(quantity: Quantity, scenario: Scenario, method: Method) -> tuple[Scenario, tuple[Array, ...]]:
-    def measure(scenario: Scenario) -> tuple[Scalar, tuple[Array, ...]]:
+def _forward_pass(quantity: Quantity, scenario: Problem, method: Method) -> Array:
+    return quantity.of(simulate(scenario, method=method.for_forward_mode()))
+
+
+def values_of(scenarios: Sequence[Problem], method: Method, quantity: Quantity) -> Float[np.ndarray, " scenarios"]:
+    """The quantity in each scenario, on every core; NaN where the solve fails."""
+    return np.array(
+        in_threads(lambda scenario: run_compiled(_forward_pass, quantity, scenario, method), scenarios), float
+    )
+
+
+def _reverse_pass(quantity: Quantity, scenario: Problem, method: Method) -> tuple[Problem, tuple[Array, ...]]:
+    def measure(scenario: Problem) -> tuple[Scalar, tuple[Array, ...]]:
         solution = simulate(scenario, method=method)
         value = quantity.of(solution)
         return value, (value, solution.status, solution.outflow.clear_times())

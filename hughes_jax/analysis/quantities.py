@@ -2,13 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 from jaxtyping import Array
 
 from hughes_jax.errors import InputError, suggestion
-from hughes_jax.solvers.solution import Solution
+from hughes_jax.model.problem import Problem
+from hughes_jax.solvers.evacuation import Evacuation
 
-QUANTITIES: dict[str, tuple[Callable[[Solution, float], Array], str]] = {
+QUANTITIES: dict[str, tuple[Callable[[Any, float], Array], str]] = {
     "evacuation_time": (lambda solution, _: solution.evacuation_time, "s"),
     "mean_egress_time": (lambda solution, _: solution.mean_egress_time, "s"),
     "mean_transit_time": (lambda solution, _: solution.mean_transit_time, "s"),
@@ -22,21 +24,27 @@ QUANTITIES: dict[str, tuple[Callable[[Solution, float], Array], str]] = {
 
 @dataclasses.dataclass(frozen=True)
 class Quantity:
-    """One of `QUANTITIES`. `share` is that of the people for "egress_quantile"."""
+    """One of `QUANTITIES`, or a building's `out.EXIT`. `share` is that of the people for "egress_quantile"."""
 
     name: str
     share: float | None = None
 
-    def __post_init__(self) -> None:
-        if self.name not in QUANTITIES:
-            raise InputError(f"There is no quantity {self.name!r}. {suggestion(self.name, QUANTITIES)}")
+    def check(self, scenario: Problem) -> None:
+        """Refuse a quantity that the problem does not have."""
+        sided = "out_left" in scenario.figure_names
+        known = [name for name in QUANTITIES if sided or not ("left" in name or "right" in name)]
+        known += [name for name in scenario.figure_names if name not in known]
+        if self.name not in known:
+            raise InputError(f"There is no quantity {self.name!r}. {suggestion(self.name, known)}")
         if self.share is not None and (self.name != "egress_quantile" or not 0 < self.share < 1):
             raise InputError('A quantile goes with the quantity "egress_quantile", and lies between 0 and 1.')
 
     @property
     def unit(self) -> str:
-        return QUANTITIES[self.name][1]
+        return QUANTITIES[self.name][1] if self.name in QUANTITIES else "people"
 
-    def of(self, solution: Solution) -> Array:
+    def of(self, solution: Evacuation) -> Array:
         """Its value in a solution."""
+        if self.name not in QUANTITIES:
+            return solution.figure(self.name)
         return QUANTITIES[self.name][0](solution, self.share or 0.9)

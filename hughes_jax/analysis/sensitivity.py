@@ -1,17 +1,20 @@
 """How a result depends on where people stand and on every parameter, with an error estimate for each figure."""
 
 import dataclasses
+from typing import Any, overload
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from hughes_jax.analysis.building_sensitivity import BuildingSensitivity, building_sensitivity, grid_for
 from hughes_jax.analysis.passes import NUDGES, Estimates, by_grid, by_particles, nudged
 from hughes_jax.analysis.quantities import QUANTITIES as QUANTITIES
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.analysis.route_choice import route_choice_notes
 from hughes_jax.errors import InputError, SolveError, warn
+from hughes_jax.model.building import Building
 from hughes_jax.model.crowd import Crowd
 from hughes_jax.model.parameters import DOOR_WIDTHS, entries, law_values, named_values
 from hughes_jax.model.scenario import Scenario
@@ -212,24 +215,33 @@ def _assembled(
     )
 
 
-def sensitivity(
-    scenario: Scenario,
+@overload
+def sensitivity(scenario: Scenario, **options: Any) -> Sensitivity: ...
+@overload
+def sensitivity(scenario: Building, **options: Any) -> BuildingSensitivity: ...
+def sensitivity(  # pyright: ignore[reportInconsistentOverload]
+    scenario: Scenario | Building,
     *,
     of: str = "evacuation_time",
     quantile: float | None = None,
     particles: int | None = None,
     method: Method | str | None = None,
-) -> Sensitivity:
-    """Differentiate `of` by the crowd, the laws and the door widths. See `QUANTITIES` for the choices.
+) -> Sensitivity | BuildingSensitivity:
+    """Differentiate `of` by the crowd, the laws and the door widths, or by every number of a building.
+
+    See `QUANTITIES` for the choices.
 
     `quantile`, 0.9 by default, is the share of people for "egress_quantile". `method` is "grid" or "smooth", by default
     whichever suits the case; `particles` alone asks for the smooth one. One reverse pass gives every derivative; a few
     more, of slightly changed crowds and at another resolution, refine them and estimate their errors.
     """
     quantity, scenario = Quantity(of, quantile), scenario.as_arrays()
+    quantity.check(scenario)
     scenario.validate()
     if scenario.head_count() == 0:
-        raise InputError("The corridor is empty, so there is nothing to differentiate. Give the crowd some density.")
+        raise InputError("The place is empty, so there is nothing to differentiate. Put some people in it.")
+    if isinstance(scenario, Building):
+        return building_sensitivity(scenario, quantity, grid_for(scenario, method, particles))
     is_thin, one_peak, point = run_compiled(_survey, None, scenario)
     solver, why = _chosen(scenario, method, particles, is_thin, one_peak)
     ragged, notes = route_choice_notes(scenario)

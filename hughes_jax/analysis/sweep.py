@@ -16,12 +16,11 @@ from tqdm import tqdm
 from hughes_jax import limits
 from hughes_jax.errors import InputError
 from hughes_jax.model.parameters import get_parameter, with_parameters
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.method import Method, Status
-from hughes_jax.solvers.smooth import Smooth
-from hughes_jax.solvers.solution import simulate
+from hughes_jax.solvers.solution import Solution, default_method, simulate
 
-COLUMNS = ("evacuation_time", "mean_egress_time", "out_left", "out_right")
 CHUNK = 256
 
 
@@ -48,14 +47,14 @@ class _Job(NamedTuple):
 
 
 def _one_scenario(
-    job: _Job, scenario: Scenario, method: Method, fields: FieldGrid | None, row: Array
+    job: _Job, scenario: Problem, method: Method, fields: FieldGrid | None, row: Array
 ) -> dict[str, Array]:
     def figures(row: Array) -> tuple[Array, dict[str, Array]]:
         varied = with_parameters(scenario, dict(zip(job.names, row, strict=True)))
         solution = simulate(varied, method=method, times=None if fields is None else fields.times)
-        found = {"figures": jnp.stack([getattr(solution, name) for name in job.figures]), "status": solution.status}
-        if fields is not None and solution.snapshots is not None:
-            left, right = varied.corridor.extent
+        found = {"figures": jnp.stack([solution.figure(name) for name in job.figures]), "status": solution.status}
+        if fields is not None and isinstance(solution, Solution) and solution.snapshots is not None:
+            left, right = solution.scenario.corridor.extent
             found["density"] = (
                 solution.snapshots.density(fields.x) * jnp.where((fields.x < left) | (fields.x > right), 0, 1)[None]
             )
@@ -68,12 +67,10 @@ def _one_scenario(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def solve_rows(
-    job: _Job, scenario: Scenario, method: Method, fields: FieldGrid | None, rows: Array
-) -> dict[str, Array]:
+def solve_rows(job: _Job, scenario: Problem, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
     """Solve a chunk whose rows are sharded over the job's mesh. Every process gets all the results."""
 
-    def on_device(scenario: Scenario, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
+    def on_device(scenario: Problem, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
         one = functools.partial(_one_scenario, job, scenario, method, fields)
         # On a CPU, scenarios in lockstep gain nothing, and all would wait for the slowest.
         return jax.lax.map(one, rows) if job.mesh.devices.flat[0].platform == "cpu" else jax.vmap(one)(rows)
@@ -85,7 +82,7 @@ def solve_rows(
     return jax.lax.with_sharding_constraint(sharded(scenario, method, fields, rows), NamedSharding(job.mesh, whole))
 
 
-def _checked_design(scenario: Scenario, design: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+def _checked_design(scenario: Problem, design: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
     try:
         table = pd.DataFrame(design).astype(float).reset_index(drop=True)
     except (TypeError, ValueError) as error:
@@ -100,7 +97,7 @@ def _checked_design(scenario: Scenario, design: pd.DataFrame | Mapping[str, Any]
 
 
 def sweep_chunks(
-    scenario: Scenario,
+    scenario: Problem,
     design: pd.DataFrame | Mapping[str, Any],
     *,
     method: Method | None = None,
@@ -112,12 +109,15 @@ def sweep_chunks(
     progress: bool = False,
 ) -> Iterator[Sweep]:
     """As `sweep`, but yield each chunk as it is done, from row `skip` on. Memory does not grow with the sweep."""
-    scenario, method = scenario.as_arrays(), (method or Smooth()).for_forward_mode()
+    scenario, method = scenario.as_arrays(), (method or default_method(scenario)).for_forward_mode()
     scenario.validate()
-    table, dtype = _checked_design(scenario, design), scenario.corridor.extent.dtype
+    table, dtype = _checked_design(scenario, design), scenario.dtype
     if chunk_size < 1:
         raise InputError(f"The chunk size must be at least 1, not {chunk_size}.")
+    method.require_solves(scenario)
     if fields is not None:
+        if not isinstance(scenario, Scenario):
+            raise InputError("Density fields are for corridors. Leave them out for a building.")
         fields = FieldGrid(*(np.ravel(np.asarray(values, dtype)) for values in fields))
         if not (
             np.all(fields.times >= 0)
@@ -131,8 +131,7 @@ def sweep_chunks(
         method.require_room_for(fields.times.size)
         chunk_size = min(chunk_size, limits.FIELD_VALUES // values)
     mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("rows",))
-    figures = COLUMNS + (() if scenario.arrivals is None else ("mean_transit_time",))
-    job = _Job(tuple(map(str, table.columns)), figures, gradients, mesh)
+    job = _Job(tuple(map(str, table.columns)), scenario.figure_names, gradients, mesh)
     chunks = -(-len(table) // chunk_size)
     size = -(-len(table) // (chunks * mesh.size)) * mesh.size
     # Neighbouring rows cost about the same, so dealing them out in turn keeps the devices equally busy.
@@ -162,7 +161,7 @@ def _result_table(job: _Job, part: pd.DataFrame, found: dict[str, np.ndarray]) -
     return pd.concat([part, pd.DataFrame(columns, index=part.index)], axis=1)
 
 
-def sweep(scenario: Scenario, design: pd.DataFrame | Mapping[str, Any], **options: Any) -> Sweep:
+def sweep(scenario: Problem, design: pd.DataFrame | Mapping[str, Any], **options: Any) -> Sweep:
     """Solve `scenario` once for each row of `design`, whose columns are parameters by dotted name.
 
     Options: `method`; `gradients`, of every figure by every column; `fields`, a `FieldGrid`; `chunk_size`; `devices`,

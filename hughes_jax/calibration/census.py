@@ -1,9 +1,10 @@
 """What a run's data say before any fit: who came, who left, who was lost, and how its files were read."""
 
 import dataclasses
+from typing import Any
 
+from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.observations import Observation, Source
-from hughes_jax.model.scenario import Scenario
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,18 +27,18 @@ class Census:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, scenario: Scenario, observation: Observation) -> "Census":
+    def of(cls, scenario: Any, observation: Observation | Drill) -> "Census":
         people = scenario.head_count()
-        arriving = 0.0 if scenario.arrivals is None else scenario.arrivals.people.tolist()[-1]
-        observed = observation.summary(scenario.corridor, people, scenario.arrivals)
+        arriving = float(sum(inflow.people[-1] for inflow in scenario.on_host().inflows))
+        observed = observation.observed_in(scenario)
         return cls(
             name=observation.name,
             role=observation.role,
             people=people,
             at_start=people - arriving,
             arriving=arriving,
-            out=float(observation.exit_curve(scenario.corridor)[1][:, -1].sum()) - observation.lost,
-            lost=observation.lost,
+            out=observation.seen_out(scenario),
+            lost=getattr(observation, "lost", 0),
             still_inside=observed["still_inside"] or 0.0,
             duration=observation.duration,
             observed=observed,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import LEVEL, Uncertainty
 from hughes_jax.calibration.objective import Linearised
 from hughes_jax.calibration.observations import SpeedDensity
@@ -12,11 +13,12 @@ from hughes_jax.calibration.search import Minimum
 from hughes_jax.calibration.space import Space, Vector
 from hughes_jax.errors import listed
 from hughes_jax.model.checked import Scalar
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.speed import SpeedLaw
 from hughes_jax.solvers.compiling import run_compiled
 
 POOR_FIT = 0.25
+ONE_DRILL = 0.05
 WIDEST_FACTOR = 4.0
 """A parameter or a prediction whose interval spans more than this factor is called not determined."""
 
@@ -26,26 +28,26 @@ def _peak_density(_: None, speed: SpeedLaw) -> Scalar:
 
 
 def _structural_doubt(
-    name: str, scenario: Scenario, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]
+    name: str, scenario: Problem, runs: Sequence[RunResult], tables: Sequence[SpeedDensity]
 ) -> str | None:
     """What the set-up of the runs rules out, whatever the numbers say."""
-    corridors = [run.scenario.corridor for run in runs]
-    if name.startswith(("cost.", "routing.")) and all(len(corridor.exits) == 1 for corridor in corridors):
+    if name.startswith(("cost.", "routing.")) and not any(run.scenario.has_choice for run in runs):
         return "no fitted run has two exits, so nobody has a choice to make"
-    if name.startswith("doors.") and not any(corridor.has_door for corridor in corridors):
+    if name.startswith("doors.") and not any(run.scenario.has_door for run in runs):
         return "no fitted run has a door"
     if name == "speed.jam_density":
         peak = float(run_compiled(_peak_density, None, scenario.speed))
-        seen = [table.density.max() for table in tables]
-        for run in runs:
-            field = run.observation.field
-            queues = field is None and run.scenario.corridor.has_door
-            seen.append(
-                np.inf if queues else np.asarray(run.scenario.crowd.density if field is None else field.density).max()
-            )
-        if max(seen) < peak:
+        if max([table.density.max() for table in tables] + list(map(_densest, runs))) < peak:
             return f"the data are all free flow, below {peak:.3g} people per m², so it is an extrapolation"
     return None
+
+
+def _densest(run: RunResult) -> float:
+    """The greatest density that was measured, or else that the run must have had."""
+    if (field := getattr(run.observation, "field", None)) is not None:
+        return field.density.max()
+    queues = run.scenario.has_door or isinstance(run.observation, Drill)
+    return np.inf if queues else np.asarray(run.scenario.crowd.density).max()
 
 
 def _too_wide(space: Space, uncertainty: Uncertainty) -> np.ndarray:
@@ -57,20 +59,27 @@ def estimates_of(
     space: Space,
     point: Vector,
     uncertainty: Uncertainty,
-    scenario: Scenario,
+    scenario: Problem,
     runs: Sequence[RunResult],
     tables: Sequence[SpeedDensity],
+    loss: float,
 ) -> dict[str, Estimate]:
     """Each free parameter with its interval and any doubt. The weights of learned laws have no meaning to report."""
     margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
     low, high = (space.physical(np.clip(point + side * margin, space.lower, space.upper)) for side in (-1, 1))
     value = space.physical(point)
     too_wide, on_bound = _too_wide(space, uncertainty), space.on_bound(point)
+    # A lone drill has no others to differ from. What can be said is whether a change would show above the misfit.
+    is_lone_drill = not tables and len(runs) == 1 and isinstance(runs[0].observation, Drill)
+    hidden = is_lone_drill & (
+        uncertainty.looseness * loss**0.5 > ONE_DRILL * np.where(space.logarithmic, 1, np.abs(value))
+    )
     without_interval = [
         (uncertainty.without_effect, "it has no effect on these runs"),
         (on_bound, "it ended on a bound, so the data would take it further; widen the bound or fix it"),
         (uncertainty.confounded, "other parameters can make up for any change in it"),
         (uncertainty.from_one_run, "it rests on a single run"),
+        (hidden, f"a change of {ONE_DRILL:.0%} in it moves the counts by less than the model misses them"),
     ]
     estimates = {}
     for k in np.flatnonzero(~space.is_shape):
@@ -122,7 +131,7 @@ def undetermined_predictions(runs: Sequence[RunResult]) -> list[str]:
 
 
 def cautions(
-    estimates: dict[str, Estimate], space: Space, scenario: Scenario, runs: Sequence[RunResult], units: int
+    estimates: dict[str, Estimate], space: Space, scenario: Problem, runs: Sequence[RunResult], units: int
 ) -> list[str]:
     """Warnings about the fitted `runs`, in plain words."""
     notes = [f"{name} is not determined: {estimate.doubt}." for name, estimate in estimates.items() if estimate.doubt]
@@ -138,9 +147,10 @@ def cautions(
             )
     if units < 2:
         notes.append("There are no intervals: they come from the differences between runs, and there is only one.")
+        notes[-1] += " The counts along one run rise and fall together, so their number says nothing of precision."
     elif units < 5:
         notes.append(f"The intervals rest on only {units} runs. Treat them as rough.")
-    fields = [run.observation.field.density.max() for run in runs if run.observation.field is not None]
+    fields = [_densest(run) for run in runs if getattr(run.observation, "field", None)]
     if max(fields, default=0) > (jam := float(scenario.speed.jam_density)):
         notes.append(
             f"The jam density of {jam:.3g} people per m² is below the {max(fields):.3g} that was measured. "

@@ -11,67 +11,54 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.calibration import doubts
+from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.loss import Weights
+from hughes_jax.calibration.next_run import prediction_intervals, scatter_of
 from hughes_jax.calibration.objective import Objective
 from hughes_jax.calibration.observations import Observation, SpeedDensity
 from hughes_jax.calibration.predictions import named_figures, run_result
-from hughes_jax.calibration.result import Fit
+from hughes_jax.calibration.result import Fit, RunResult
+from hughes_jax.calibration.runs import Run, default_free, fittable, scenario_of, with_own
 from hughes_jax.calibration.search import Descent, Minimum, Search, minimise, trust_region
 from hughes_jax.calibration.space import Space, Vector
-from hughes_jax.errors import InputError, SolveError, located, warn
-from hughes_jax.model.parameters import law_values, with_parameters
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.errors import InputError, SolveError, warn
+from hughes_jax.model.problem import Problem
+from hughes_jax.parallel import in_threads
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.smooth import Smooth
+from hughes_jax.solvers.solution import default_method
 
 if TYPE_CHECKING:
     import optax
 
-Measurement = Observation | SpeedDensity
+Measurement = Observation | Drill | SpeedDensity
 Units = Bool[np.ndarray, " units"]
 START_SCATTER = 0.35
 """The standard deviation of the extra starts about the first, in the logarithm of a parameter."""
 
 
-def default_free(scenario: Scenario, corridors: Sequence[Any]) -> list[str]:
-    """The speed law; the doors' flow if a run has a door; the cost law and any routing if a run has two exits."""
-    wanted = ("speed.",) + ("doors.specific_flow",) * any(corridor.has_door for corridor in corridors)
-    wanted += ("cost.", "routing.queueing") * any(len(corridor.exits) == 2 for corridor in corridors)
-    return [name for name in law_values(scenario) if name.startswith(wanted)]
-
-
-def scenario_of(base: Scenario, observation: Observation) -> Scenario:
-    """The observation's corridor and people, checked against what was measured, under the laws of `base`."""
-    arrivals = observation.arrivals or (base.arrivals if observation.crowd is None else None)
-    with located(f"run {observation.name!r}"):
-        corridor, crowd = observation.corridor or base.corridor, observation.crowd or base.crowd
-        scenario = dataclasses.replace(base, corridor=corridor, crowd=crowd, arrivals=arrivals)
-        observation.check(corridor, scenario.head_count())
-    return scenario
-
-
 def free_space(
-    base: Scenario,
-    runs: Sequence[tuple[Scenario, Observation]],
-    free: Sequence[str] | None,
-    bounds: Mapping[str, Sequence[float]] | None,
+    base: Problem, runs: Sequence[Run], free: Sequence[str] | None, bounds: Mapping[str, Sequence[float]] | None
 ) -> Space:
     """The `free` parameters, or those that the runs suggest, with their ranges."""
     if free is None:
-        free = default_free(base, [run.corridor for run, observation in runs if observation.role == "fit"])
-    return Space.of([base.including(free), *(run for run, _ in runs)], free, bounds or {})
+        free = default_free(base, [scenario for scenario, run in runs if run.role == "fit"])
+    return Space.of([base.including(free), *(scenario for scenario, _ in runs)], free, bounds or {})
 
 
-def _sorted_out(observations: Measurement | Sequence[Measurement]) -> tuple[list[Observation], list[SpeedDensity]]:
+def _sorted_out(
+    observations: Measurement | Sequence[Measurement],
+) -> tuple[list[Observation | Drill], list[SpeedDensity]]:
     """The runs, each with a name, and the tables."""
     given = [observations] if isinstance(observations, Measurement) else list(observations)
     if not all(isinstance(item, Measurement) for item in given):
-        raise InputError("Observations are Observation or SpeedDensity objects. Turn tracks into one with observe().")
+        raise InputError(
+            "Observations are Observation, Drill or SpeedDensity objects. Turn tracks into one with observe()."
+        )
     limits.require_within(len(given), limits.RUNS, "runs", "Split the study.")
-    runs = [
-        dataclasses.replace(o, name=o.name or f"run {k}") for k, o in enumerate(given, 1) if isinstance(o, Observation)
-    ]
+    numbered = [(number, item) for number, item in enumerate(given, 1) if not isinstance(item, SpeedDensity)]
+    runs = [dataclasses.replace(run, name=run.name or f"run {number}") for number, run in numbered]
     return runs, [item for item in given if isinstance(item, SpeedDensity)]
 
 
@@ -137,8 +124,8 @@ class _Descents:
 
 
 def _assembled(
-    base: Scenario,
-    runs: Sequence[tuple[Scenario, Observation]],
+    base: Problem,
+    runs: Sequence[Run],
     tables: list[SpeedDensity],
     units: Units,
     objective: Objective,
@@ -152,10 +139,22 @@ def _assembled(
     results = []
     for k, (run, observation) in enumerate(runs):
         predicted = (evaluation.figures[k], objective.curve_times[k], evaluation.curves[k])
-        result = run_result(with_parameters(run, values), observation, *predicted, uncertainty, space)
+        result = run_result(with_own(run, values), observation, *predicted, uncertainty, space)
         results.append(dataclasses.replace(result, held_out=named_figures(held_out[k], run) if k in held_out else None))
-    fitted, used = with_parameters(base, values), [result for result in results if result.role == "fit"]
-    estimates = doubts.estimates_of(space, best.point, uncertainty, fitted, used, tables)
+    fitted, used = with_own(base, values), [result for result in results if result.role == "fit"]
+    scatter = scatter_of(
+        used, [evaluation.figures[k] for k in np.flatnonzero(units[: len(runs)])], uncertainty, space, best.point
+    )
+
+    def with_next_run(k: int) -> RunResult:
+        assert scatter is not None
+        found = prediction_intervals(
+            results[k], evaluation.figures[k], lambda point: objective.unit(k, point)[1], scatter, space, best.point
+        )
+        return dataclasses.replace(results[k], prediction_intervals=found)
+
+    results = results if scatter is None else in_threads(with_next_run, range(len(results)))
+    estimates = doubts.estimates_of(space, best.point, uncertainty, fitted, used, tables, best.loss)
     notes = doubts.cautions(estimates, space, fitted, used, int(units.sum()))
     notes += doubts.undetermined_predictions(results) + doubts.other_minima(best, minima, space, uncertainty)
     if not best.converged:
@@ -176,11 +175,12 @@ def _assembled(
         start_losses=[minimum.loss for minimum in minima],
         space=space,
         uncertainty=uncertainty,
+        scatter=scatter,
     )
 
 
 def fit(
-    scenario: Scenario,
+    scenario: Problem,
     observations: Measurement | Sequence[Measurement],
     *,
     free: Sequence[str] | None = None,
@@ -194,7 +194,7 @@ def fit(
     tolerance: float = 1e-3,
     leave_one_out: bool = False,
     resume_from: Mapping[str, Any] | None = None,
-    on_improvement: Callable[[Scenario, float], None] | None = None,
+    on_improvement: Callable[[Any, float], None] | None = None,
     progress: bool = False,
 ) -> Fit:
     """Fit the `free` parameters, by dotted name, of the scenario's laws to `observations`.
@@ -218,20 +218,32 @@ def fit(
     if leave_one_out and units.sum() < 2:
         warn("No run can be left out, as there is only one to fit.")
     space = free_space(base, runs, free, bounds)
+    if unknown := set(resume_from or ()) - {
+        name for each in (base, *(run for run, _ in runs)) for name in fittable(each)
+    }:
+        raise InputError(f"resume_from names {min(unknown)!r}, which is no parameter here.")
     # The choice of exit needs a finer crowd than walking does.
-    method = method or Smooth(800 if any(len(run.corridor.exits) == 2 for run, _ in runs) else 200)
-    objective = Objective(base, runs, tables, space, method, weights or Weights(), loss == "robust")
+    particles = 800 if any(run.has_choice for run, _ in runs) else 200
+    objective = Objective(
+        base,
+        runs,
+        tables,
+        space,
+        lambda run: method or default_method(run, particles),
+        weights or Weights(),
+        loss == "robust",
+    )
 
     def improved(point: Vector, value: float) -> None:
         if on_improvement is not None:
-            on_improvement(with_parameters(base, space.values(point)), value)
+            on_improvement(with_own(base, space.values(point)), value)
 
     with tqdm(desc="Fitting", unit=" steps", disable=not progress) as bar:
         descents = _Descents(objective, _search_by(optimizer, space), max_iterations, tolerance, improved, bar)
-        minima = descents.several(space.point_of(law_values(with_parameters(base, resume_from or {}))), units, starts)
+        minima = descents.several(space.point_of(space.values(space.start) | dict(resume_from or {})), units, starts)
         best = min(minima, key=lambda minimum: minimum.loss).point
         left_out = np.flatnonzero(units[: len(runs)]) if leave_one_out and units.sum() > 1 else []
         held_out = {int(k): descents.held_out(best, units, k) for k in left_out}
-    result = _assembled(base, runs, tables, units, objective, minima, held_out)
+        result = _assembled(base, runs, tables, units, objective, minima, held_out)
     warn(*result.warnings)
     return result

@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from hughes_jax.calibration.drills import ALL, Drill
 from hughes_jax.calibration.observations import Observation
 from hughes_jax.calibration.observing import MOST_BINS, SNAPSHOTS
 from hughes_jax.errors import InputError
@@ -16,6 +18,7 @@ from hughes_jax.solvers.solution import Solution
 
 SAMPLES = 96
 """Points along a cumulative curve. Neighbours are so strongly correlated that more would add nothing."""
+THROUGH = "through "
 ROBUST_SCALE = 0.05
 """The robust loss counts residuals beyond about this size by their size, not by its square."""
 
@@ -133,6 +136,21 @@ def evidence_of(observation: Observation, scenario: Scenario, weights: Weights, 
     return Evidence(terms, np.append(0.0, times))
 
 
+def drill_evidence(drill: Drill, people: float, weights: Weights) -> Evidence:
+    """A term for each tally: the people who have passed, at the times that were noted."""
+    terms = {}
+    for name, tally in drill.tallies.items():
+        rows, new = _thinned(int(np.sum(tally.times <= 1.25 * tally.last)) if tally.total else tally.times.size)
+        weight = weights.egress if tally.people is None else weights.counts
+        terms |= {THROUGH + name: Term.of(tally.times[rows], tally.curve[rows], new, weight, people)} if weight else {}
+    return Evidence(terms, None)
+
+
+def people_through(solution: Any, name: str, times: Array) -> Array:
+    """What a drill's tally of this name would count."""
+    return solution.people_out(times).sum(axis=0) if name == ALL else solution.people_through(name, times)
+
+
 def _in_bins(solution: Solution, edges: Array) -> tuple[Array, Array]:
     assert solution.snapshots is not None
     snapshots, corridor = solution.snapshots, solution.scenario.corridor
@@ -180,11 +198,17 @@ def weighted(term: Term, predicted: Float[Array, "..."], robust: bool, at_least:
     return jnp.ravel(residuals * term.root_weight)
 
 
-def residuals_of(solution: Solution, evidence: Evidence, robust: bool) -> Float[Array, " rows"]:
+def residuals_of(solution: Any, evidence: Evidence, robust: bool) -> Float[Array, " rows"]:
     """All of a run's weighted residuals."""
+
+    def predicted(kind: str, where: Array) -> Array:
+        if kind.startswith(THROUGH):
+            return people_through(solution, kind.removeprefix(THROUGH), where)
+        return _PREDICTORS[kind](solution, where)
+
     return jnp.concatenate(
         [
-            weighted(term, _PREDICTORS[kind](solution, jnp.asarray(term.where)), robust, at_least=kind == "censored")
+            weighted(term, predicted(kind, jnp.asarray(term.where)), robust, kind == "censored")
             for kind, term in evidence.terms.items()
         ]
     )

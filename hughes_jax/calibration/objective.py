@@ -11,21 +11,33 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from hughes_jax.calibration.loss import NEEDS_SNAPSHOTS, Evidence, Term, Weights, evidence_of, residuals_of, weighted
+from hughes_jax.calibration.drills import Drill
+from hughes_jax.calibration.loss import (
+    NEEDS_SNAPSHOTS,
+    THROUGH,
+    Evidence,
+    Term,
+    Weights,
+    drill_evidence,
+    evidence_of,
+    people_through,
+    residuals_of,
+    weighted,
+)
 from hughes_jax.calibration.observations import Observation, SpeedDensity
+from hughes_jax.calibration.runs import Run, with_own
 from hughes_jax.calibration.space import Coordinates, Space, Vector
 from hughes_jax.errors import InputError
 from hughes_jax.model.corridor import Door, Open
-from hughes_jax.model.parameters import law_values, with_parameters
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.parallel import in_threads
 from hughes_jax.solvers.compiling import run_compiled
 from hughes_jax.solvers.method import Method
 from hughes_jax.solvers.solution import simulate
 
-PREDICTED = ("evacuation_time", "mean_egress_time", "mean_transit_time", "out_left", "out_right")
 CURVE_POINTS = 160
-_Run = tuple[Scenario, Evidence, Float[np.ndarray, " times"]]
+_Run = tuple[Problem, Evidence, Float[np.ndarray, " times"]]
 SHAPE_PENALTY = 1e-5
 """The weight on a learned law's squared distance from its start. It only settles what the data leave open."""
 
@@ -68,7 +80,7 @@ def _padded(trees: Sequence[Any], dtype: Any) -> list[Any]:
     """Trees with lists of one length, to share a program. Repeating the last edge or time adds blocks of nobody."""
 
     def padded(path: Any, leaf: Any, size: int) -> np.ndarray:
-        array, is_density = np.asarray(leaf, dtype), jax.tree_util.keystr(path).endswith(".crowd.density")
+        array, is_density = np.asarray(leaf, dtype), jax.tree_util.keystr(path).endswith(".density")
         return np.pad(array, (0, size - array.size), "constant" if is_density else "edge") if array.ndim == 1 else array
 
     sizes = jax.tree.map(lambda *leaves: max(leaf.size for leaf in leaves), *trees)
@@ -91,40 +103,51 @@ def linearised(function: Callable[[dict[str, Array]], Any], coordinates: Coordin
 
 def _one_run(options: tuple[Coordinates, bool], point: Array, method: Method, run: _Run) -> Any:
     (coordinates, robust), (scenario, evidence, curve_times) = options, run
+    tallies = [kind.removeprefix(THROUGH) for kind in evidence.terms if kind.startswith(THROUGH)]
 
     def predict(values: dict[str, Array]) -> tuple[Array, Array, Array]:
-        solution = simulate(with_parameters(scenario, values), method=method, times=evidence.snapshot_times)
-        figures = jnp.stack([getattr(solution, name) for name in PREDICTED])
-        return residuals_of(solution, evidence, robust), figures, solution.people_out(curve_times)
+        solution = simulate(with_own(scenario, values), method=method, times=evidence.snapshot_times)
+        figures = jnp.stack([solution.figure(name) for name in scenario.figure_names])
+        curves = [people_through(solution, name, jnp.asarray(curve_times)) for name in tallies]
+        return (
+            residuals_of(solution, evidence, robust),
+            figures,
+            jnp.stack(curves) if curves else solution.people_out(curve_times),
+        )
 
     return linearised(predict, coordinates, point)
 
 
-def _one_table(options: tuple[Coordinates, bool], point: Array, base: Scenario, table: Term) -> Any:
+def _one_table(options: tuple[Coordinates, bool], point: Array, base: Problem, table: Term) -> Any:
     def predict(values: dict[str, Array]) -> tuple[Array]:
-        return (weighted(table, with_parameters(base, values).speed(jnp.asarray(table.where)), options[1]),)
+        return (weighted(table, with_own(base, values).speed(jnp.asarray(table.where)), options[1]),)
 
     return linearised(predict, options[0], point)
 
 
-def _in_groups(
-    runs: Sequence[tuple[Scenario, Observation]], weights: Weights, curve_times: Any, dtype: Any
-) -> list[_Run]:
+def _in_groups(runs: Sequence[Run], weights: Weights, curve_times: Any, dtype: Any) -> list[_Run]:
     """The runs in their order, with those that have the same kinds of end made alike in shape."""
-    scenarios = [scenario for scenario, _ in runs]
-    if any(scenario.corridor.has_door for scenario in scenarios):
-        scenarios = [_with_doors_everywhere(scenario) for scenario in scenarios]
-    lines = max((len(observation.lines) for _, observation in runs), default=0)
-    evidence = [evidence_of(observation, scenario, weights, lines) for scenario, observation in runs]
+    corridors = [(scenario, run) for scenario, run in runs if isinstance(run, Observation)]
+    any_door, lines = any(s.has_door for s, _ in corridors), max((len(run.lines) for _, run in corridors), default=0)
     groups, alike = defaultdict(list), {}
-    for index, (scenario, found, (_, observation)) in enumerate(zip(scenarios, evidence, runs, strict=True)):
-        if not found.terms:
-            raise InputError(f"All the evidence of run {observation.name!r} has a weight of 0. Raise one.")
-        groups[jax.tree.structure(scenario)].append(index)
+    for index, (scenario, run) in enumerate(runs):
+        if isinstance(run, Drill):
+            evidence = drill_evidence(run, scenario.head_count(), weights)
+            kind = tuple(evidence.terms)
+        else:
+            scenario, kind = _with_doors_everywhere(scenario) if any_door else scenario, ()
+            evidence = evidence_of(run, scenario, weights, lines)
+        if not evidence.terms:
+            raise InputError(f"All the evidence of run {run.name!r} has a weight of 0. Raise one.")
+        terms = {
+            name: Term(t.where, t.observed, t.root_weight * run.weight**0.5, t.scale)
+            for name, t in evidence.terms.items()
+        }
+        groups[jax.tree.structure(scenario), kind].append((index, scenario, Evidence(terms, evidence.snapshot_times)))
     for members in groups.values():
-        terms = _with_same_terms([evidence[k] for k in members])
-        group = [(scenarios[k], found, curve_times[k]) for k, found in zip(members, terms, strict=True)]
-        alike |= dict(zip(members, _padded(group, dtype), strict=True))
+        indices, scenarios, found = zip(*members, strict=True)
+        group = zip(scenarios, _with_same_terms(list(found)), (curve_times[k] for k in indices), strict=True)
+        alike |= dict(zip(indices, _padded(list(group), dtype), strict=True))
     return [alike[index] for index in range(len(runs))]
 
 
@@ -133,19 +156,19 @@ class Objective:
 
     def __init__(
         self,
-        base: Scenario,
-        runs: Sequence[tuple[Scenario, Observation]],
+        base: Problem,
+        runs: Sequence[Run],
         tables: Sequence[SpeedDensity],
         space: Space,
-        method: Method,
+        method_for: Callable[[Problem], Method],
         weights: Weights,
         robust: bool,
     ) -> None:
-        self.space, self._dtype = space, base.corridor.extent.dtype
-        self.start = space.point_of(law_values(base))
+        self.space, self._dtype = space, base.dtype
+        self.start = space.start
         self.curve_times = [np.linspace(0, 1.3 * observation.duration, CURVE_POINTS) for _, observation in runs]
-        options, method = (space.coordinates, robust), method.for_forward_mode()
-        self._units = [(_one_run, method, run) for run in _in_groups(runs, weights, self.curve_times, self._dtype)]
+        options, alike = (space.coordinates, robust), _in_groups(runs, weights, self.curve_times, self._dtype)
+        self._units: list[tuple[Any, ...]] = [(_one_run, method_for(run[0]).for_forward_mode(), run) for run in alike]
         for table in tables:
             term = Term.of(
                 table.density, table.speed, np.ones(table.speed.size), weights.speed_density, table.speed.mean()
@@ -153,15 +176,15 @@ class Objective:
             self._units.append((_one_table, base, *_padded([term], self._dtype)))
         self._runs, self._options = len(runs), options
 
+    def unit(self, index: int, point: Vector) -> list[Linearised]:
+        """One unit's residuals, and for a run its figures and its curves."""
+        function, *arguments = self._units[index]
+        slopes, values = run_compiled(function, self._options, point.astype(self._dtype), *arguments)
+        return [Linearised(np.asarray(v, float), np.asarray(s, float)) for v, s in zip(values, slopes, strict=True)]
+
     def __call__(self, point: Vector, units: Bool[np.ndarray, " units"]) -> Evaluation:
         """Evaluate at `point`. The result holds only the `units` that are asked for."""
-
-        def evaluate(index: int) -> list[Linearised]:
-            function, *arguments = self._units[index]
-            slopes, values = run_compiled(function, self._options, point.astype(self._dtype), *arguments)
-            return [Linearised(np.asarray(v, float), np.asarray(s, float)) for v, s in zip(values, slopes, strict=True)]
-
-        found = in_threads(evaluate, np.flatnonzero(units))
+        found = in_threads(lambda index: self.unit(index, point), np.flatnonzero(units))
         runs, pull = found[: units[: self._runs].sum()], np.sqrt(SHAPE_PENALTY) * self.space.is_shape
         penalty = Linearised(pull * (point - self.start), np.diag(pull))
         return Evaluation([unit[0] for unit in found], penalty, [run[1] for run in runs], [run[2] for run in runs])

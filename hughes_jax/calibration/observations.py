@@ -11,6 +11,7 @@ from jaxtyping import Float
 from hughes_jax.errors import InputError
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.crowd import Arrivals, Crowd
+from hughes_jax.model.scenario import Scenario
 
 SIDES = ("left", "right")
 Series = Float[np.ndarray, " rows"]
@@ -200,6 +201,8 @@ class Observation:
     arrivals: Arrivals | None = None
     name: str = ""
     role: Role = "fit"
+    weight: float = 1.0
+    """How much the run counts in a fit, beside the others."""
     start: float = 0.0
     """When the run starts, in seconds on the clock of its tracks."""
     lost: int = 0
@@ -283,3 +286,20 @@ class Observation:
         if arrivals is not None:
             figures["mean_transit_time"] = mean - jax.tree.map(np.asarray, arrivals).time_sum() / people
         return {name: None if inside else float(value) for name, value in figures.items()} | {"still_inside": inside}
+
+    def observed_in(self, scenario: Scenario) -> dict[str, float | None]:
+        """The `summary` for the corridor and people of a scenario."""
+        return self.summary(scenario.corridor, scenario.head_count(), scenario.arrivals)
+
+    def seen_out(self, scenario: Scenario) -> float:
+        """How many were seen to leave."""
+        return float(self.exit_curve(scenario.corridor)[1][:, -1].sum()) - self.lost
+
+    def tells_exits(self, corridor: Corridor) -> bool:
+        """Whether the run has two exits and says who took which."""
+        known = self.counts is not None or (self.egress is not None and self.egress.exits is not None)
+        return known and len(corridor.exits) == 2
+
+    def out_by_first_exit(self, scenario: Scenario) -> float | None:
+        """How many took the left exit, if there was a choice and they were counted."""
+        return float(self.exit_curve(scenario.corridor)[1][0, -1]) if self.tells_exits(scenario.corridor) else None

@@ -1,26 +1,28 @@
 """One run under the fitted laws: its figures, their intervals, and which of them the data leave open."""
 
+from typing import Any
+
 import numpy as np
 
 from hughes_jax.calibration.doubts import undetermined_by
+from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import Uncertainty
-from hughes_jax.calibration.objective import PREDICTED, Linearised
+from hughes_jax.calibration.objective import Linearised
 from hughes_jax.calibration.observations import Observation
 from hughes_jax.calibration.result import TIMES, RunResult
 from hughes_jax.calibration.space import Space
 from hughes_jax.errors import SolveError
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.problem import Problem
 
 
-def named_figures(values: np.ndarray, scenario: Scenario) -> dict[str, float]:
-    """A run's figures by name. Only one with arrivals has a transit time of its own."""
-    named = zip(PREDICTED, values.tolist(), strict=True)
-    return {name: value for name, value in named if name != "mean_transit_time" or scenario.arrivals is not None}
+def named_figures(values: np.ndarray, scenario: Problem) -> dict[str, float]:
+    """A run's figures by name."""
+    return dict(zip(scenario.figure_names, values.tolist(), strict=True))
 
 
 def run_result(
-    scenario: Scenario,
-    observation: Observation,
+    scenario: Any,
+    observation: Observation | Drill,
     figures: Linearised,
     times: np.ndarray,
     curves: Linearised,
@@ -33,7 +35,7 @@ def run_result(
     predicted, people = named_figures(figures.value, scenario), scenario.head_count()
     intervals, undetermined = {}, {}
     for name, value in predicted.items():
-        figure = Linearised(np.asarray(value), figures.slope[PREDICTED.index(name)])
+        figure = Linearised(np.asarray(value), figures.slope[scenario.figure_names.index(name)])
         if blamed := undetermined_by(figure, value if name in TIMES else people, uncertainty, space):
             undetermined[name] = blamed
         elif np.isfinite(margin := float(uncertainty.margin(figure))):
@@ -41,7 +43,7 @@ def run_result(
     return RunResult(
         observation,
         scenario,
-        observed=observation.summary(scenario.corridor, people, scenario.arrivals),
+        observed=observation.observed_in(scenario),
         predicted=predicted,
         intervals=intervals,
         held_out=None,

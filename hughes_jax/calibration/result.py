@@ -8,13 +8,13 @@ from jaxtyping import Array, Float
 
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.objective import Linearised, linearised
-from hughes_jax.calibration.observations import Observation, SpeedDensity
+from hughes_jax.calibration.observations import SpeedDensity
+from hughes_jax.calibration.runs import with_own
 from hughes_jax.calibration.space import Coordinates, Space
-from hughes_jax.model.parameters import with_parameters
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.problem import TIMES as TIMES
+from hughes_jax.model.problem import Problem
+from hughes_jax.model.scatter import Scatter
 from hughes_jax.solvers.compiling import run_compiled
-
-TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,18 +30,21 @@ class Estimate:
 class RunResult:
     """One run as observed and as predicted. Intervals and margins cover the parameters' uncertainty only."""
 
-    observation: Observation
-    scenario: Scenario
+    observation: Any
+    """An `Observation`, or a `Drill`."""
+    scenario: Any
     observed: dict[str, float | None]
     predicted: dict[str, float]
     intervals: dict[str, tuple[float, float]]
     held_out: dict[str, float] | None
     """The prediction by a fit to all the other runs, if that was asked for."""
     times: Float[np.ndarray, " times"]
-    people_out: Float[np.ndarray, "2 times"]
-    people_out_margin: Float[np.ndarray, "2 times"]
+    people_out: Float[np.ndarray, "curves times"]
+    people_out_margin: Float[np.ndarray, "curves times"]
     undetermined: dict[str, list[str]] = dataclasses.field(default_factory=dict)
     """The predictions that the data do not determine, each with the parameters to blame. They have no interval."""
+    prediction_intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    """Where one more run like this would lie. `intervals` are about the mean of many."""
 
     @property
     def name(self) -> str:
@@ -57,9 +60,9 @@ class RunResult:
         return predicted[figure] / observed - 1 if observed and predicted else None
 
 
-def _law_curve(options: tuple[Coordinates, str], scenario: Scenario, point: Array, density: Array) -> Any:
+def _law_curve(options: tuple[Coordinates, str], scenario: Problem, point: Array, density: Array) -> Any:
     def curve(values: dict[str, Array]) -> Array:
-        varied = with_parameters(scenario, values)
+        varied = with_own(scenario, values)
         return (varied.speed if options[1] == "speed" else varied.cost_per_metre)(density)
 
     return linearised(curve, options[0], point)
@@ -69,7 +72,7 @@ def _law_curve(options: tuple[Coordinates, str], scenario: Scenario, point: Arra
 class Fit:
     """A calibrated model. `scenario` is the one that was passed in, with the fitted laws."""
 
-    scenario: Scenario
+    scenario: Any
     parameters: dict[str, Any]
     """The free parameters by dotted name."""
     estimates: dict[str, Estimate]
@@ -82,6 +85,8 @@ class Fit:
     start_losses: list[float]
     space: Space
     uncertainty: Uncertainty
+    scatter: Scatter | None = None
+    """How runs differ from each other. It takes two that were seen to their end."""
 
     @property
     def correlation(self) -> dict[str, dict[str, float]]:
@@ -107,7 +112,7 @@ class Fit:
 
     def law_band(self, density: Any, law: str = "speed") -> tuple[np.ndarray, np.ndarray]:
         """The fitted "speed" or "cost" at each density, and half the width of its 90% band."""
-        dtype = self.scenario.corridor.extent.dtype
+        dtype = self.scenario.dtype
         point, density = self.space.point_of(self.parameters).astype(dtype), np.asarray(density, dtype)
         slope, value = run_compiled(_law_curve, (self.space.coordinates, law), self.scenario, point, density)
         return value, self.uncertainty.margin(Linearised(value, slope))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,31 +10,42 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from hughes_jax.errors import InputError, suggestion
-from hughes_jax.model.corridor import Door
-from hughes_jax.model.parameters import entries, law_values
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.calibration.runs import fittable
+from hughes_jax.errors import InputError, listed, suggestion
+from hughes_jax.model.parameters import entries, named_values
+from hughes_jax.model.problem import Problem
 
 Vector = Float[np.ndarray, " free"]
 FACTOR = 10.0
 """By default a positive parameter stays within this factor of its starting value."""
 SHAPE_RANGES = {"weights": (-8.0, 8.0), "gains": (-1.0, 4.5), "centres": (-0.5, 1.5)}
 """The parameters of learned laws, which mean nothing one by one."""
-MAY_BE_ZERO = ("routing.queueing", "cost.exponent", "cost.slope", "speed.free_density", "doors.boundary_layer")
+MAY_BE_ZERO = (
+    "routing.queueing",
+    "cost.exponent",
+    "cost.slope",
+    "speed.free_density",
+    "doors.boundary_layer",
+    "stairs.boundary_layer",
+    "routing.spread",
+)
 _POSITIVE = ("free_speed", "jam_density", "gamma", "exponent", "critical_density", "specific_flow")
+_IS_WIDTH = re.compile(r"corridor\.(left|right)|passages\..*(_door|\.width)|rooms\..*\.doors\..*").fullmatch
 ABOVE_ZERO = 1e-4
 """A bound of 0 on a parameter that must be positive stands for this share of its start."""
 NEAR_BOUND = 0.005
 
 
-def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Scenario]) -> tuple[float, float]:
+def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Problem]) -> tuple[float, float]:
     table, key = name.split(".", 1)
     largest = float(np.max(np.abs(value)))
     if key in SHAPE_RANGES:
         return min(SHAPE_RANGES[key][0], value.min() - 1), max(SHAPE_RANGES[key][1], value.max() + 1)
-    if name == "doors.boundary_layer":
-        doors = [float(end.width) for s in scenarios for end in s.corridor.ends if isinstance(end, Door)]
-        return 0.0, max(0.45 * min(doors, default=1.0), largest)
+    if key == "boundary_layer":
+        widths = [v for s in scenarios for name, v in named_values(s).items() if _IS_WIDTH(name)]
+        return 0.0, max(0.45 * float(min(widths, default=1.0)), largest)
+    if table in ("rooms", "passages", "arrivals") and not np.all(value > 0):
+        raise InputError(f"{name} starts at 0. Give it a starting value above 0.")
     if name in MAY_BE_ZERO:
         return 0.0, max(2.0 if table == "speed" else 5.0, 5 * largest)
     if np.all(value > 0):
@@ -41,11 +53,11 @@ def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Scenario]) 
     return -FACTOR * max(largest, 1), FACTOR * max(largest, 1)
 
 
-def _ranges(name: str, value: np.ndarray, bounds: Sequence[float] | None, scenarios: Sequence[Scenario]) -> list[float]:
+def _ranges(name: str, value: np.ndarray, bounds: Sequence[float] | None, scenarios: Sequence[Problem]) -> list[float]:
     """Whether a parameter is taken by its logarithm, and then its lower bound, its upper bound and its scale."""
     usual = _default_range(name, value, scenarios)
     low, high = bounds or usual
-    if usual[0] > 0 and low <= 0 and name.rpartition(".")[2] in _POSITIVE:
+    if usual[0] > 0 and (low == 0 or (low < 0 and name.rpartition(".")[2] in _POSITIVE)):
         low = ABOVE_ZERO * float(value.min())
     if name in MAY_BE_ZERO:
         low = max(low, 0)
@@ -79,13 +91,17 @@ class Space:
     upper: Vector
     scale: Vector
     """The length of each range, or of the default one if that is shorter: generous bounds say nothing of size."""
+    start: Vector
 
     @classmethod
-    def of(cls, scenarios: Sequence[Scenario], free: Sequence[str], bounds: Mapping[str, Sequence[float]]) -> "Space":
-        """The space of the `free` parameters, which start from their values in the first scenario."""
-        values = {name: np.asarray(value) for name, value in law_values(scenarios[0]).items()}
+    def of(cls, scenarios: Sequence[Problem], free: Sequence[str], bounds: Mapping[str, Sequence[float]]) -> "Space":
+        """The space of the `free` parameters, which start from their values in the first scenario that has them."""
+        values = {name: np.asarray(value) for each in scenarios[::-1] for name, value in fittable(each).items()}
+        spelling = {name.casefold(): name for name in values}
+        free = free if isinstance(free, str) else [spelling.get(name.casefold(), name) for name in free]
+        bounds = {spelling.get(name.casefold(), name): pair for name, pair in bounds.items()}
         if isinstance(free, str) or not free or len(set(free)) < len(free):
-            raise InputError(f"free must list at least one parameter, each once. Choose from: {', '.join(values)}.")
+            raise InputError(f"free must list at least one parameter, each once. Choose from: {listed(values, 40)}.")
         for name in free:
             if name not in values:
                 raise InputError(f"{name!r} is not a parameter of these laws. {suggestion(name, values)}")
@@ -98,7 +114,8 @@ class Space:
                 raise InputError(f"{name} starts at {values[name]}, outside its bounds {list(pair)}. Change either.")
         ranges = [_ranges(name, values[name], bounds.get(name), scenarios) for name in free]
         logarithmic, *limits = np.repeat(np.array(ranges, float), [values[name].size for name in free], axis=0).T
-        return cls({name: values[name].shape for name in free}, logarithmic > 0, *limits)
+        space = cls({name: values[name].shape for name in free}, logarithmic > 0, *limits, start=np.empty(0))
+        return dataclasses.replace(space, start=space.point_of(values))
 
     @property
     def names(self) -> list[str]:
@@ -112,7 +129,7 @@ class Space:
     @property
     def is_shape(self) -> Bool[np.ndarray, " free"]:
         """Which entries are weights of a learned law."""
-        return np.array([name.split(".")[-1].split("[")[0] in SHAPE_RANGES for name in self.names])
+        return np.array([name.partition(".")[2].split("[")[0] in SHAPE_RANGES for name in self.names])
 
     def point_of(self, values: Mapping[str, Any]) -> Vector:
         """The point with these physical values."""

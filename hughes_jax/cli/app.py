@@ -1,6 +1,6 @@
 """The commands and their options. Each checks its files first, and only then imports what is slow."""
 
-import enum
+import contextlib
 import math
 import signal
 import sys
@@ -14,7 +14,20 @@ import typer
 from hughes_jax import __version__, limits
 from hughes_jax.cli import arguments
 from hughes_jax.cli.inputs import ScenarioInput, StudyInput
-from hughes_jax.cli.outputs import UNFINISHED, check_resuming, optional_output, output_of
+from hughes_jax.cli.options import (
+    Cells,
+    Differentiable,
+    Json,
+    Out,
+    Particles,
+    SavedFit,
+    ScenarioPath,
+    Seed,
+    Shut,
+    Solver,
+    StudyPath,
+)
+from hughes_jax.cli.outputs import OF_BUILDINGS, UNFINISHED, check_resuming, optional_output, output_of
 from hughes_jax.cli.progress import waiting
 from hughes_jax.cli.runtime import start_jax
 from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
@@ -22,7 +35,7 @@ from hughes_jax.files.demo import copy_demo
 from hughes_jax.files.formatting import json_text
 
 app = typer.Typer(
-    help="Simulate, differentiate and calibrate crowds leaving a corridor.",
+    help="Simulate, differentiate and calibrate crowds that leave a corridor or a building.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -30,29 +43,7 @@ app = typer.Typer(
 )
 
 
-class MethodName(enum.StrEnum):
-    smooth = "smooth"
-    exact = "exact"
-    godunov = "godunov"
-    grid = "grid"
-
-
-class DifferentiableName(enum.StrEnum):
-    smooth = "smooth"
-    grid = "grid"
-
-
 COMPILING = "Compiling and solving"
-ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where figures and results go. [default: hughes-jax-COMMAND]")
-]
-SavedFit = Annotated[Path | None, typer.Option("--fit", metavar="FILE", help="Take the laws from this saved fit.")]
-Particles = Annotated[int | None, typer.Option(metavar="N", help="The number of particles, or of a grid's cells.")]
-Differentiable = Annotated[DifferentiableName | None, typer.Option(case_sensitive=False, help="The solver.")]
-Solver = Annotated[MethodName, typer.Option(case_sensitive=False, help="The solver.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -75,38 +66,54 @@ def _print(result: tuple[dict[str, Any], str], as_json: bool) -> None:
 
 
 @app.command()
-def demo(out: Out = None, as_json: Json = False) -> None:
+def demo(
+    building: Annotated[bool, typer.Option("--building", help="Evacuate a small office instead.")] = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
     """Fit a small synthetic two-exit study, and leave its files as a template."""
-    folder = out or Path("hughes-jax-demo")
-    study = copy_demo(folder)
-    print(f"The demo's data are synthetic. Its study is {study}: copy it as a template for your own.", file=sys.stderr)
-    fit(study, resume=(folder / UNFINISHED).exists(), out=folder, as_json=as_json)
+    folder = out or Path("hughes-jax-demo-building" if building else "hughes-jax-demo")
+    template = copy_demo(folder, "building" if building else "corridor")
+    print(
+        f"The demo's data are synthetic. Its file is {template}: copy it as a template for your own.", file=sys.stderr
+    )
+    if not building:
+        return fit(template, resume=(folder / UNFINISHED).exists(), out=folder, as_json=as_json)
+    simulate(template, animation=True, out=folder, as_json=as_json)
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        print()
+        sensitivity(template, out=folder)
 
 
 @app.command()
 def simulate(
     scenario: ScenarioPath,
-    method: Solver = MethodName.smooth,
+    method: Solver = None,
     particles: Particles = None,
-    times: Annotated[str | None, typer.Option(metavar="0.5,1", help="Report the turning point at these times.")] = None,
+    times: Annotated[
+        str | None, typer.Option(metavar="0.5,1", help="Report the turning point, or the people out, at these times.")
+    ] = None,
     saved_fit: SavedFit = None,
     animation: Annotated[bool, typer.Option("--animation", help="Also write the run as a GIF.")] = False,
+    shut: Shut = None,
+    route: Annotated[str | None, typer.Option(metavar="PLACE", help="Draw a building's route from this place.")] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Evacuate one scenario."""
-    given = ScenarioInput.read(scenario, saved_fit)
-    at = arguments.times(times, "--times")
-    output = (
-        output_of("simulate", out, given.paths, ["simulation.gif"])
-        if animation
-        else optional_output("simulate", out, given.paths, as_json)
-    )
+    """Evacuate a corridor or a building."""
+    given, at = ScenarioInput.read(scenario, saved_fit, shut), arguments.times(times, "--times")
+    extra = OF_BUILDINGS["simulate"] * given.is_building + ("simulation.gif",) * animation
+    output = optional_output("simulate", out, given.paths, as_json and not animation, extra)
+    if route is not None and not (given.is_building and output):
+        raise InputError("--route would be ignored: it is for the figures of a building.")
     with waiting(COMPILING):
         start_jax()
-        from hughes_jax.cli.simulating import run_simulate
+        from hughes_jax.cli import buildings, simulating
 
-        result = run_simulate(given, method, particles, at, animation, output)
+        if given.is_building:
+            result = buildings.run_simulate(given, method, particles, at, route, animation, output)
+        else:
+            result = simulating.run_simulate(given, method, particles, at, animation, output)
     _print(result, as_json)
 
 
@@ -118,7 +125,7 @@ def sensitivity(
         typer.Option(
             metavar="QUANTITY",
             help="evacuation_time, mean_egress_time, mean_transit_time, egress_quantile, left_share, right_share, "
-            "out_left or out_right.",
+            "out_left or out_right; in a building, out.EXIT.",
         ),
     ] = "evacuation_time",
     quantile: Annotated[
@@ -127,17 +134,20 @@ def sensitivity(
     method: Differentiable = None,
     particles: Particles = None,
     saved_fit: SavedFit = None,
+    shut: Shut = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Show how a result depends on where people stand, on the laws and on the doors."""
-    given = ScenarioInput.read(scenario, saved_fit)
-    output = optional_output("sensitivity", out, given.paths, as_json)
+    given = ScenarioInput.read(scenario, saved_fit, shut)
+    output = optional_output("sensitivity", out, given.paths, as_json, OF_BUILDINGS["sensitivity"] * given.is_building)
     with waiting(COMPILING):
         start_jax()
-        from hughes_jax.cli.differentiating import run_sensitivity
+        from hughes_jax.cli import buildings, differentiating
 
-        result = run_sensitivity(given, of, quantile, method, particles, output)
+        result = (buildings if given.is_building else differentiating).run_sensitivity(
+            given, of, quantile, method, particles, output
+        )
     _print(result, as_json)
 
 
@@ -198,9 +208,10 @@ def sweep(
     points: Annotated[
         int | None, typer.Option(min=1, help="Places along the corridor for --fields. [default: 100]")
     ] = None,
-    method: Solver = MethodName.smooth,
+    method: Solver = None,
     particles: Particles = None,
     saved_fit: SavedFit = None,
+    shut: Shut = None,
     chunk_size: Annotated[int, typer.Option(min=1, help="Scenarios solved between writes.")] = 256,
     restart: Annotated[bool, typer.Option("--restart", help="Replace the sweep in the --out folder.")] = False,
     distributed: Annotated[
@@ -213,7 +224,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Solve a grid, a random sample or a table of scenarios. Run it again to resume."""
-    given = ScenarioInput.read(scenario, saved_fit)
+    given = ScenarioInput.read(scenario, saved_fit, shut)
     if bool(vary) == (table is not None):
         raise InputError("Say what to sweep with either --vary or --table.")
     for option, value, needs, other in (
@@ -223,6 +234,8 @@ def sweep(
     ):
         if value is not None and other is None:
             raise InputError(f"{option} would be ignored without {needs}.")
+    if fields is not None and given.is_building:
+        raise InputError("--fields is for corridors. Leave it out for a building.")
     axes, field_times = arguments.varied(vary or [], sample is not None), arguments.times(fields, "--fields")
     limits.require_within(points or 0, limits.POINTS, "--points", "Use fewer.")
     limits.require_within(sample or math.prod(map(len, axes.values())), limits.SCENARIOS, "scenarios", "Use fewer.")
@@ -243,6 +256,59 @@ def sweep(
         chunk_size,
     )
     _print(run_sweep(request, out, restart, distributed), as_json)
+
+
+@app.command()
+def uncertainty(
+    scenario: ScenarioPath,
+    samples: Annotated[int, typer.Option(min=32, max=limits.SAMPLES, help="How many scenarios to solve.")] = 1024,
+    limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Give the chance of exceeding this time.")
+    ] = None,
+    seed: Seed = 0,
+    saved_fit: SavedFit = None,
+    shut: Shut = None,
+    cells: Cells = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Replace the samples in the --out folder.")] = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Give the distribution of the evacuation time under an [uncertain] table and a fit. Run it again to resume."""
+    given = ScenarioInput.read(scenario, saved_fit, shut)
+    if not (given.file.uncertain or (given.fit and given.fit.scatter)):
+        raise InputError(f"{scenario}: Nothing is uncertain. Add an [uncertain] table, or --fit a fit to several runs.")
+    if limit is not None and not 0 < limit < math.inf:
+        raise InputError(f"--limit is a time in seconds above 0, not {limit}.")
+    output = optional_output("uncertainty", out, given.paths, as_json)
+    with waiting("Starting"):
+        start_jax(for_throughput=True)
+        from hughes_jax.cli.deciding import run_uncertainty
+
+    _print(run_uncertainty(given, samples, seed, limit, cells, restart, output), as_json)
+
+
+@app.command()
+def design(
+    scenario: ScenarioPath,
+    saved_fit: SavedFit = None,
+    shut: Shut = None,
+    seed: Seed = 0,
+    cells: Cells = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the widths, or other values, that a [design] table asks for, and write the improved scenario."""
+    given = ScenarioInput.read(scenario, saved_fit, shut)
+    if given.file.design is None:
+        raise InputError(
+            f"{scenario}: There is no [design] table. Add one, with free parameters and a total or target."
+        )
+    output = optional_output("design", out, given.paths, as_json)
+    with waiting("Starting"):
+        start_jax()
+        from hughes_jax.cli.deciding import run_design
+
+    _print(run_design(given, seed, cells, output), as_json)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

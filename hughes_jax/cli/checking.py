@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from hughes_jax.calibration.census import Census
-from hughes_jax.calibration.fit import free_space, scenario_of
-from hughes_jax.calibration.observations import Observation, Source, SpeedDensity
+from hughes_jax.calibration.fit import free_space
+from hughes_jax.calibration.observations import Source, SpeedDensity
+from hughes_jax.calibration.runs import Run, scenario_of
 from hughes_jax.cli.inputs import StudyInput
 from hughes_jax.errors import collected_warnings, listed, located, warn
 from hughes_jax.files.formatting import json_text, shown
 from hughes_jax.files.output import Output
 from hughes_jax.files.study import Study, build_study
-from hughes_jax.model.scenario import Scenario
 
 
 def study_with_warnings(given: StudyInput) -> tuple[Study, list[str]]:
@@ -59,7 +59,7 @@ def _table_text(table: SpeedDensity) -> str:
     return "\n".join([head, *_reading(table.sources, table.notes)])
 
 
-def _draw(output: Output, runs: Sequence[tuple[Scenario, Observation]], tables: Sequence[SpeedDensity]) -> None:
+def _draw(output: Output, runs: Sequence[Run], tables: Sequence[SpeedDensity]) -> None:
     from hughes_jax.plots.fits import plot_observed, plot_pairs, run_panels
 
     figure, axes = run_panels(len(runs) + len(tables))
@@ -74,7 +74,7 @@ def run_check(given: StudyInput, output: Output | None) -> tuple[dict[str, Any],
     """Read a study as `fit` would, and say what was read, for a script and for a person."""
     study, notes = study_with_warnings(given)
     with located(given.path):
-        runs = [(scenario_of(study.scenario, o), o) for o in study.observations if isinstance(o, Observation)]
+        runs = [(scenario_of(study.scenario, o), o) for o in study.observations if not isinstance(o, SpeedDensity)]
         free = free_space(study.scenario, runs, study.options.get("free"), study.options["bounds"]).shapes
     tables = [item for item in study.observations if isinstance(item, SpeedDensity)]
     censuses = [Census.of(*run) for run in runs]

@@ -1,46 +1,78 @@
 """What the commands share once JAX is running."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hughes_jax.cli.inputs import ScenarioInput
-from hughes_jax.errors import located, warn
-from hughes_jax.files.scenario import build_scenario
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.errors import collected_warnings, located, warn
+from hughes_jax.files.output import Output
+from hughes_jax.files.pages import Section, page
+from hughes_jax.files.scenario import build_problem
+from hughes_jax.model.building import Building
+from hughes_jax.model.problem import Problem
 from hughes_jax.solvers.exact import Exact
 from hughes_jax.solvers.godunov import Godunov
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
 from hughes_jax.solvers.smooth import Smooth
+from hughes_jax.solvers.solution import default_method
 
+Result = tuple[dict[str, Any], str]
+"""What a command has found, for a script and for a person."""
 METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov, "grid": Grid}
 
 
-def method_named(name: str, particles: int | None, default: int) -> Method:
-    """The solver that `--method` and `--particles` ask for."""
-    return METHODS[name](default if particles is None else particles)
+def method_named(scenario: Problem, name: str | None, particles: int | None, default: int = 200) -> Method:
+    """The solver that `--method` and `--particles` ask for. `default` particles are for a corridor."""
+    usual = default_method(scenario, default)
+    method = METHODS[name or name_of(usual)](usual.resolution if particles is None else particles)
+    method.require_solves(scenario)
+    return method
 
 
-def scenario_with_warnings(given: ScenarioInput) -> Scenario:
-    """Build a scenario, and warn of what is allowed but seldom meant."""
-    with located(given.path):
-        scenario = build_scenario(given.file, given.fit)
-    notes = []
+def name_of(method: Method) -> str:
+    """What `--method` calls it."""
+    return type(method).__name__.lower()
+
+
+def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
+    """Build a corridor or a building. Show and return the warnings of what is allowed but seldom meant."""
+    with collected_warnings() as notes:
+        scenario = build_problem(given.file, given.path, given.fit)
+    if isinstance(scenario, Building):
+        with located("--shut"):
+            scenario = scenario.with_shut(*given.shut) if given.shut else scenario
+    elif max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
+        notes.append(
+            f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "
+            "It stands still until there is room."
+        )
     if given.fit is not None:
         result = given.fit.result
         if result.get("status") != "converged":
             notes.append(f"{given.fit_path} holds a fit that is {result.get('status')}.")
         notes += [f"{given.fit_path}: {note}" for note in result.get("warnings", [])]
-    if max(scenario.crowd.density.tolist()) > float(scenario.speed.jam_density):
-        notes.append(
-            f"Part of the crowd is denser than the jam density, {scenario.speed.jam_density:.4g} people per m². "
-            "It stands still until there is room."
-        )
     warn(*notes)
-    return scenario
+    return scenario, notes
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """Rows of text in aligned columns. Control characters in a name are shown, not sent to the terminal."""
-    rows = [[cell if cell.isprintable() else ascii(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def presented(
+    given: ScenarioInput,
+    subject: str,
+    name: str,
+    scenario: Problem,
+    notes: Sequence[str],
+    sections: Sequence[Section],
+    images: Mapping[str, str],
+    output: Output | None,
+) -> str:
+    """The sections as text. With an `output` they are also written as the page `name`, with its captioned `images`."""
+    text = "\n\n".join(filter(None, map(str, sections)))
+    if output is None:
+        return text
+    origin = f"from {given.path.name}" + (f", with the fit {given.fit_path.name}" if given.fit_path else "")
+    pictures = [(caption, output[image].read_bytes()) for image, caption in images.items()]
+    output.write(
+        name, page(f"{given.file.title or given.path.stem}: {subject}", origin, scenario, notes, sections, pictures)
+    )
+    return f"{text}\n\nThe report is {output[name]}."

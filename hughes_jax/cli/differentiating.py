@@ -4,17 +4,14 @@ import dataclasses
 from typing import Any
 
 from hughes_jax.analysis.sensitivity import Sensitivity, sensitivity
-from hughes_jax.cli.common import columns, scenario_with_warnings
+from hughes_jax.cli.common import scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
-from hughes_jax.files.formatting import csv_text, json_text, shown
+from hughes_jax.files.formatting import columns, csv_text, json_text, with_error
 from hughes_jax.files.output import Output
+from hughes_jax.model.scenario import Scenario
 
 MOST_BLOCKS_SHOWN = 20
 METHOD_WORDS = {"smooth": "{} smooth particles", "grid": "a grid of {} cells"}
-
-
-def _with_error(value: float, error: float) -> str:
-    return shown(value) if shown(value) == "-" else f"{shown(value)} ± {shown(error, '.2g')}"
 
 
 def _text(result: Sensitivity) -> str:
@@ -23,20 +20,20 @@ def _text(result: Sensitivity) -> str:
         (
             f"{edges[k]:g} to {edges[k + 1]:g}",
             f"{crowd[k]:.4g}",
-            _with_error(result.density[k], result.density_error[k]),
+            with_error(result.density[k], result.density_error[k]),
         )
         for k in range(len(crowd))
     ]
     parameters = [
         (
             name,
-            _with_error(slope, result.parameter_errors[name]),
-            _with_error(result.elasticities[name], result.elasticity_errors[name]),
+            with_error(slope, result.parameter_errors[name]),
+            with_error(result.elasticities[name], result.elasticity_errors[name]),
         )
         for name, slope in sorted(result.parameters.items(), key=lambda item: -abs(result.elasticities[item[0]]))
     ]
     parts = [
-        f"{result.of.replace('_', ' ')}: {_with_error(result.value, result.value_error)} {result.unit}",
+        f"{result.of.replace('_', ' ')}: {with_error(result.value, result.value_error)} {result.unit}",
         columns([("block (m)", "people/m²", f"{result.unit} per extra person/m²"), *blocks])
         if len(blocks) <= MOST_BLOCKS_SHOWN
         else f"The crowd has {len(blocks)} blocks: see the profile.",
@@ -68,11 +65,13 @@ def run_sensitivity(
     output: Output | None,
 ) -> tuple[dict[str, Any], str]:
     """Differentiate, write the results to `output` if there is one, and return them for a script and for a person."""
-    scenario = scenario_with_warnings(given)
+    scenario, notes = scenario_with_warnings(given)
+    assert isinstance(scenario, Scenario)
     result = sensitivity(scenario, of=of, quantile=quantile, particles=particles, method=method)
     record = {
         field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "scenario"
     }
+    record["warnings"] = notes + result.warnings
     if not output:
         return record, _text(result)
     _write(output, result, record)

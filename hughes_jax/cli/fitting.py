@@ -5,18 +5,18 @@ import sys
 from typing import Any
 
 from hughes_jax.calibration.result import Fit, RunResult
+from hughes_jax.calibration.runs import fittable
 from hughes_jax.cli.checking import study_with_warnings
-from hughes_jax.cli.common import columns
 from hughes_jax.cli.inputs import StudyInput
 from hughes_jax.cli.outputs import UNFINISHED
 from hughes_jax.cli.progress import waiting
 from hughes_jax.errors import InputError, located
 from hughes_jax.files.fits import fit_record, load_fit, runs_csv, save_fit, save_unfinished
-from hughes_jax.files.formatting import json_text, shown
+from hughes_jax.files.formatting import columns, json_text, shown, shown_range
 from hughes_jax.files.output import Output
 from hughes_jax.files.report import GROUPS, write_report
 from hughes_jax.files.study import Study
-from hughes_jax.model.parameters import LAW_TABLES, law_values
+from hughes_jax.model.parameters import LAW_TABLES
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.plots.fits import laws_figure, runs_figure
 
@@ -26,8 +26,12 @@ def _resumed(output: Output, study: Study) -> dict[str, Any]:
     saved = load_fit(path)
     if (type(saved.speed), type(saved.cost)) != (type(study.scenario.speed), type(study.scenario.cost)):
         raise InputError(f"{path}: this fit has other laws than the study. Leave out --resume.")
-    laws = {name: getattr(saved, name) or getattr(study.scenario, name) for name in LAW_TABLES}
-    return law_values(dataclasses.replace(study.scenario, **laws))
+    own = {name.casefold(): name for name in fittable(study.scenario.including(study.options.get("free") or ()))}
+    tables = {name: vars(part) for name in LAW_TABLES if (part := getattr(saved, name))}
+    values = {
+        f"{table}.{key}": value for table, keys in tables.items() for key, value in keys.items()
+    } | saved.parameters
+    return {own[name]: value for name, value in values.items() if name in own and value is not None}
 
 
 def _pair(run: RunResult, figure: str) -> str:
@@ -37,7 +41,7 @@ def _pair(run: RunResult, figure: str) -> str:
 
 def _text(fit: Fit) -> str:
     parameters = [
-        (name, shown(e.value), " to ".join(map(shown, e.interval or [None])), "not determined" if e.doubt else "")
+        (name, shown(e.value), shown_range(e.interval), "not determined" if e.doubt else "")
         for name, e in fit.estimates.items()
     ]
     parts = [columns([("parameter", "value", "90% interval", ""), *parameters])]
@@ -49,6 +53,9 @@ def _text(fit: Fit) -> str:
             (GROUPS[group], *(shown(means.get(f), ".1%") for f in figures)) for group, means in fit.errors().items()
         ]
         parts.append("Seconds, observed / predicted:\n" + columns([("run", "role", *names), *runs]))
+        if any(run.prediction_intervals for run in fit.runs):
+            ranges = [(run.name, *(shown_range(run.prediction_intervals.get(f)) for f in figures)) for run in fit.runs]
+            parts.append("Where one more run would lie, nine times in ten:\n" + columns([("run", *names), *ranges]))
         parts.append(columns([("Mean absolute error", *names), *errors]))
     return "\n\n".join(parts)
 
@@ -65,9 +72,12 @@ def run_fit(
     if resume:
         options["resume_from"] = _resumed(output, study)
 
+    places = [name for name in study.options.get("free") or () if name.split(".")[0] not in LAW_TABLES]
+    extra = [places] if places else []
+
     def keep(scenario: Scenario, loss: float) -> None:
         with output.writing(UNFINISHED) as temporary:
-            save_unfinished(scenario, loss, temporary)
+            save_unfinished(scenario, loss, temporary, *extra)
 
     try:
         with located(given.path):

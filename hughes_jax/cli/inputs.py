@@ -2,27 +2,41 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
+from hughes_jax.errors import InputError
 from hughes_jax.files import schema
 
 
 @dataclasses.dataclass(frozen=True)
 class ScenarioInput:
-    """A scenario file, and any saved fit whose laws it is to take."""
+    """A corridor's or a building's file, any saved fit whose laws it is to take, and what is to be shut."""
 
     path: Path
-    file: schema.ScenarioFile
+    file: schema.ProblemFile
+    document: dict[str, Any]
+    """The file's tables as they stand."""
     fit_path: Path | None
     fit: schema.FitFile | None
+    shut: list[str]
 
     @classmethod
-    def read(cls, path: Path, fit_path: Path | None) -> "ScenarioInput":
-        file = schema.read_document(schema.ScenarioFile, path)
-        return cls(path, file, fit_path, fit_path and schema.read_document(schema.FitFile, fit_path))
+    def read(cls, path: Path, fit_path: Path | None, shut: list[str] | None = None) -> "ScenarioInput":
+        file, document = schema.read_problem(path)
+        if shut and not isinstance(file, schema.BuildingFile):
+            raise InputError('--shut is for buildings. In a corridor, make that end a "wall".')
+        return cls(
+            path, file, document, fit_path, fit_path and schema.read_document(schema.FitFile, fit_path), shut or []
+        )
+
+    @property
+    def is_building(self) -> bool:
+        return isinstance(self.file, schema.BuildingFile)
 
     @property
     def paths(self) -> list[Path | None]:
-        return [self.path, self.fit_path]
+        data = self.file.data_paths(self.path) if isinstance(self.file, schema.BuildingFile) else []
+        return [self.path, self.fit_path, *data]
 
 
 @dataclasses.dataclass(frozen=True)

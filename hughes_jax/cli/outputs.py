@@ -9,11 +9,14 @@ from hughes_jax.files.output import Output
 UNFINISHED = "unfinished-fit.toml"
 FILES = {
     "check": ("check.json", "check.png"),
+    "design": ("design.json", "design.png", "design.html", "designed.toml"),
+    "uncertainty": ("uncertainty.json", "uncertainty.png", "uncertainty.html"),
     "fit": ("fit.toml", UNFINISHED, "fit.json", "runs.csv", "report.html", "laws.png", "runs.png"),
     "sensitivity": ("sensitivity.json", "sensitivity.png", "profile.csv"),
     "simulate": ("simulation.json", "simulation.png", "people_out.csv"),
     "sweep": ("sweep.png",),
 }
+OF_BUILDINGS = {"simulate": ("simulation.html", "network.png"), "sensitivity": ("sensitivity.html", "derivatives.png")}
 
 
 def output_of(command: str, out: Path | None, inputs: Iterable[Path | None], extra: Iterable[str] = ()) -> Output:
@@ -22,9 +25,11 @@ def output_of(command: str, out: Path | None, inputs: Iterable[Path | None], ext
     return Output(out or Path(f"hughes-jax-{command}"), (*FILES[command], *extra), inputs, unchecked)
 
 
-def optional_output(command: str, out: Path | None, inputs: Iterable[Path | None], as_json: bool) -> Output | None:
+def optional_output(
+    command: str, out: Path | None, inputs: Iterable[Path | None], as_json: bool, extra: Iterable[str] = ()
+) -> Output | None:
     """A script that asks only for JSON gets no figures, which take longer than the solve."""
-    return None if as_json and out is None else output_of(command, out, inputs)
+    return None if as_json and out is None else output_of(command, out, inputs, extra)
 
 
 def check_resuming(output: Output, resume: bool, restart: bool) -> None:

@@ -6,11 +6,12 @@ import jax
 
 from hughes_jax.analysis.route_choice import route_choice_notes
 from hughes_jax.analysis.theory import coverage
-from hughes_jax.cli.common import columns, method_named, scenario_with_warnings
+from hughes_jax.cli.common import method_named, name_of, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.errors import warn
-from hughes_jax.files.formatting import csv_text, json_text, shown
+from hughes_jax.files.formatting import columns, csv_text, json_text, shown
 from hughes_jax.files.output import Output
+from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.solution import Solution, simulate
 
 PARTICLES = 800
@@ -48,14 +49,16 @@ def _write(output: Output, solution: Solution, record: dict[str, Any], animation
 
 def run_simulate(
     given: ScenarioInput,
-    method: str,
+    method: str | None,
     particles: int | None,
     times: list[float],
     animation: bool,
     output: Output | None,
 ) -> tuple[dict[str, Any], str]:
     """Solve, write the results to `output` if there is one, and return them for a script and for a person."""
-    scenario, solver = scenario_with_warnings(given), method_named(method, particles, PARTICLES)
+    scenario, notes = scenario_with_warnings(given)
+    assert isinstance(scenario, Scenario)
+    solver = method_named(scenario, method, particles, PARTICLES)
     # The figure needs snapshots too. Asking for as many now lets both solves share one program.
     asked = times + [0.0] * (FRAMES - len(times)) if output else times
     solution = simulate(scenario, method=solver, times=asked or None).require_finished()
@@ -69,11 +72,11 @@ def run_simulate(
         "times": times,
         "turning_point": turning,
         "people": scenario.head_count(),
-        "method": method,
+        "method": name_of(solver),
         "particles": solver.resolution,
     }
-    record["warnings"] = route_choice_notes(scenario)[1]
-    warn(*record["warnings"])
+    warn(*(on_choice := route_choice_notes(scenario)[1]))
+    record["warnings"] = notes + on_choice
     record["theory"] = {"theorem": theory.theorem, "reason": theory.reason}
     rows = [(name.replace("_", " "), f"{shown(value)} {UNITS[name]}") for name, value in figures.items()]
     rows += [

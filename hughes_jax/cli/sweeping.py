@@ -17,7 +17,7 @@ from hughes_jax.errors import warn
 from hughes_jax.files.output import Output
 
 if TYPE_CHECKING:
-    from hughes_jax.model.scenario import Scenario
+    from hughes_jax.model.problem import Problem
 
 PARTICLES = 200
 
@@ -34,40 +34,42 @@ class SweepRequest:
     gradients: bool
     field_times: list[float]
     points: int
-    method: str
+    method: str | None
     particles: int | None
     chunk_size: int
 
 
-def _plan(request: SweepRequest) -> tuple["Scenario", pd.DataFrame, dict[str, Any], str]:
+def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any], str]:
     """The scenario, the table of its variations, the options of the sweep, and a fingerprint of them all."""
     from hughes_jax.analysis import samples
     from hughes_jax.analysis.sweep import FieldGrid, sweep_chunks
-    from hughes_jax.cli.common import method_named, scenario_with_warnings
-    from hughes_jax.files.scenario import law_tables
-    from hughes_jax.files.sweeps import fingerprint
+    from hughes_jax.cli.common import method_named, name_of, scenario_with_warnings
+    from hughes_jax.files.sweeps import sweep_identity
+    from hughes_jax.model.parameters import get_parameter
     from hughes_jax.readers.scenarios import read_design
 
-    scenario = scenario_with_warnings(request.given)
-    method = method_named(request.method, request.particles, PARTICLES)
+    scenario, _ = scenario_with_warnings(request.given)
+    method = method_named(scenario, request.method, request.particles, PARTICLES)
     if request.table is not None:
         design = read_design(request.table, scenario)
     elif request.sample is not None:
         design = samples.sample(request.axes, request.sample, seed=request.seed)
     else:
         design = samples.grid(request.axes)
-    left, right = np.asarray(scenario.corridor.extent)
-    x = left + (right - left) * (np.arange(request.points) + 0.5) / request.points
-    fields = FieldGrid(np.array(request.field_times), x) if request.field_times else None
+    fields = None
+    if request.field_times:
+        left, right = np.asarray(get_parameter(scenario, "corridor.extent"))
+        fields = FieldGrid(
+            np.array(request.field_times), left + (right - left) * (np.arange(request.points) + 0.5) / request.points
+        )
     options = {"method": method, "gradients": request.gradients, "fields": fields, "chunk_size": request.chunk_size}
     next(sweep_chunks(scenario, design, skip=len(design), **options), None)  # checks all, and solves nothing
-    kinds = [table.get("law") for table in law_tables(scenario).values()]
-    kinds += [type(end).__name__ for end in scenario.corridor.ends]
-    names = list(map(str, design.columns))
-    identity = fingerprint(
-        scenario, kinds, names, design.to_numpy(), request.method, method.resolution, request.gradients, fields
+    return (
+        scenario,
+        design,
+        options,
+        sweep_identity(scenario, design, name_of(method), method.resolution, request.gradients, fields),
     )
-    return scenario, design, options, identity
 
 
 def _summary(output: Output, path: Path, names: list[str], done: int) -> tuple[dict[str, Any], str]:

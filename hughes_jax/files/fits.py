@@ -1,9 +1,11 @@
 """Saved fits: TOML with the same law tables as a scenario, every parameter by name."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from hughes_jax.calibration.jackknife import LEVEL
@@ -15,8 +17,11 @@ from hughes_jax.files.scenario import build_laws, law_tables
 from hughes_jax.files.text import write_text
 from hughes_jax.model.corridor import Doors
 from hughes_jax.model.cost import CostLaw
+from hughes_jax.model.parameters import law_values, named_values
+from hughes_jax.model.parts import Stairs
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.routing import Routing
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.scatter import Scatter
 from hughes_jax.model.speed import SpeedLaw
 
 
@@ -29,12 +34,20 @@ class SavedFit:
     doors: Doors
     result: dict[str, Any]
     routing: Routing | None = None
+    stairs: Stairs | None = None
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Those of a building's places, such as a delay, by dotted name in lower case."""
+    scatter: Scatter | None = None
 
 
-def _write(path: str | Path, scenario: Scenario, result: dict[str, Any]) -> None:
-    write_text(
-        Path(path), tomli_w.dumps({"format_version": schema.FIT_FORMAT, **law_tables(scenario), "result": result})
-    )
+def _write(
+    path: str | Path, scenario: Problem, result: dict[str, Any], parameters: Mapping[str, Any], scatter: Scatter | None
+) -> None:
+    tables = law_tables(scenario)
+    own = {name: plain(value) for name, value in parameters.items() if name not in law_values(scenario)}
+    tables |= ({"parameters": own} if own else {}) | ({"scatter": plain(vars(scatter))} if scatter else {})
+    version = schema.FIT_FORMAT if len(tables) > 3 else 1  # so that earlier releases open what they can
+    write_text(Path(path), tomli_w.dumps({"format_version": version, **tables, "result": result}))
 
 
 def save_fit(fit: Fit, path: str | Path) -> None:
@@ -47,19 +60,32 @@ def save_fit(fit: Fit, path: str | Path) -> None:
         "level": LEVEL,
         "intervals": {name: list(estimate.interval) for name, estimate in fit.estimates.items() if estimate.interval},
     }
-    _write(path, fit.scenario, result)
+    _write(path, fit.scenario, result, fit.parameters, fit.scatter)
 
 
-def save_unfinished(scenario: Scenario, loss: float, path: str | Path) -> None:
-    """Write the best laws so far, in the form of a saved fit."""
-    _write(path, scenario, {"status": "unfinished", "loss": loss})
+def save_unfinished(scenario: Problem, loss: float, path: str | Path, free: Sequence[str] = ()) -> None:
+    """Write the best laws so far, and any other `free` parameters of the scenario, in the form of a saved fit."""
+    wanted = {name.casefold() for name in free}
+    parameters = {name: value for name, value in named_values(scenario).items() if name.casefold() in wanted}
+    _write(path, scenario, {"status": "unfinished", "loss": loss}, parameters, None)
+
+
+def scatter_in(file: schema.FitFile | None) -> Scatter | None:
+    """How runs differ, if a saved fit knows."""
+    if file is None or (table := file.scatter) is None:
+        return None
+    lists = (table.values, table.logarithmic, table.between_runs, table.covariance)
+    values, logarithmic, between_runs, covariance = map(np.array, lists)
+    return Scatter(table.names, values, logarithmic, between_runs, covariance, table.unexplained)
 
 
 def load_fit(path: str | Path) -> SavedFit:
     """Read a saved fit."""
     file = schema.read_document(schema.FitFile, Path(path))
     with located(path):
-        return SavedFit(**build_laws(file), result=file.result)
+        return SavedFit(
+            **build_laws(file, True), result=file.result, parameters=file.parameters, scatter=scatter_in(file)
+        )
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:
@@ -71,6 +97,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
             "observed": run.observed,
             "predicted": run.predicted,
             "intervals": run.intervals,
+            "prediction_intervals": run.prediction_intervals,
             "undetermined": run.undetermined,
         }
         | ({"held_out": run.held_out} if run.held_out else {})
@@ -83,6 +110,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
             "intervals": {name: estimate.interval for name, estimate in fit.estimates.items()},
             "not_determined": {name: estimate.doubt for name, estimate in fit.estimates.items() if estimate.doubt},
             "correlation": fit.correlation,
+            "between_runs": fit.scatter and dict(zip(fit.scatter.names, fit.scatter.between_runs, strict=True)),
             "runs": runs,
             "errors": fit.errors(),
             "loss": fit.loss,

@@ -13,6 +13,11 @@ def shown(value: float | None, style: str = ".4g") -> str:
     return "-" if value is None or not math.isfinite(value) else format(value, style)
 
 
+def shown_range(interval: Sequence[float] | None, style: str = ".4g") -> str:
+    """An interval for a person to read, or a dash if there is none."""
+    return " to ".join(shown(end, style) for end in interval or [None])
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's own types. A number that is not finite becomes None."""
     if hasattr(value, "tolist"):
@@ -39,3 +44,15 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_as_text(plain(cell)) for cell in row] for row in rows)
     return buffer.getvalue()
+
+
+def with_error(value: float, error: float) -> str:
+    """A number with its error, for a person to read."""
+    return shown(value) if shown(value) == "-" else f"{shown(value)} ± {shown(error, '.2g')}"
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text in aligned columns. Control characters in a name are shown, not sent to the terminal."""
+    rows = [[cell if cell.isprintable() else ascii(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,17 +1,10 @@
 """A fit as one HTML page that needs no other file and no network."""
 
-import base64
-import io
-from importlib import resources
 from pathlib import Path
 
-import jinja2
-from matplotlib.figure import Figure
-
-from hughes_jax import __version__
 from hughes_jax.calibration.census import Census
 from hughes_jax.calibration.result import Fit
-from hughes_jax.files.formatting import shown
+from hughes_jax.files.pages import embedded, rendered
 from hughes_jax.files.text import write_text
 from hughes_jax.model.parameters import law_values
 from hughes_jax.plots.fits import laws_figure, run_figures
@@ -25,21 +18,12 @@ UNITS = {
 GROUPS = {"fit": "Fitted runs", "validate": "Validation runs", "held_out": "Fitted runs, each left out in turn"}
 
 
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
 def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None:
     """Write the parameters, laws, runs, errors and warnings of `fit` as an HTML page."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"shown": shown, "file_name": lambda file: Path(file).name}
-    template = environment.from_string(resources.files("hughes_jax.files").joinpath("report.html").read_text("utf-8"))
-    page = template.render(
+    page = rendered(
+        "fit.html",
         fit=fit,
         title=title,
-        version=__version__,
         units=UNITS,
         groups=GROUPS,
         laws=(type(fit.scenario.speed).__name__, type(fit.scenario.cost).__name__),
@@ -50,7 +34,7 @@ def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None
         },
         figures=fit.predicted_times,
         censuses=[Census.of(run.scenario, run.observation) for run in fit.runs],
-        laws_image=_embedded(laws_figure(fit)),
-        run_images=list(map(_embedded, run_figures(fit.runs))),
+        laws_image=embedded(laws_figure(fit)),
+        run_images=list(map(embedded, run_figures(fit.runs))),
     )
     write_text(Path(path), page)

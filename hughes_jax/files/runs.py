@@ -5,20 +5,24 @@ import datetime
 from pathlib import Path
 from typing import Any
 
+from hughes_jax.calibration.drills import ALL, Drill, proper_name
 from hughes_jax.calibration.observations import SIDES, Observation
 from hughes_jax.calibration.observing import observe
-from hughes_jax.errors import InputError, listed, located, warn
+from hughes_jax.errors import InputError, listed, located, suggestion, warn
 from hughes_jax.files import schema
 from hughes_jax.files.scenario import build_arrivals, build_crowd
 from hughes_jax.files.text import data_path
+from hughes_jax.model.building import Building
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.readers.clock import on_clock
 from hughes_jax.readers.counts import COUNTS, counts_in
 from hughes_jax.readers.egress import EGRESS, egress_in
 from hughes_jax.readers.source import DataFile, is_workbook
+from hughes_jax.readers.tallies import tallies_in
 from hughes_jax.readers.track_table import TRACKS
 from hughes_jax.readers.trajectories import tracks_in
+from hughes_jax.readers.units import folded
 from hughes_jax.readers.window import Window
 
 _KINDS = {"trajectories": TRACKS, "counts": COUNTS, "egress": EGRESS}
@@ -78,13 +82,41 @@ def _with_exits(found: Observation, study: Path, run: schema.RunTable, window: W
     return found
 
 
-def _warn_of_missing_people(found: Observation, people: float) -> None:
-    assert found.corridor is not None
-    out = found.exit_curve(found.corridor)[1][:, -1].sum()
-    if inside := found.summary(found.corridor, people, None)["still_inside"]:
+def _warn_of_missing_people(found: Observation | Drill, scenario: Any) -> None:
+    people, out = scenario.head_count(), found.seen_out(scenario)
+    if inside := found.observed_in(scenario)["still_inside"]:
         warn(f"{found.name}: {inside:.3g} of {people:.4g} people are not seen to leave, so the run is unfinished.")
     elif abs(people - out) >= 0.99:
         warn(f"{found.name}: {out:g} people leave a crowd of {people:.4g}. The difference is taken for rounding.")
+
+
+def read_drill(study: Path, run: schema.RunTable, name: str, building: Building) -> Drill:
+    """Read and check a run of a building."""
+    assert not isinstance(run.start, str)
+    known, stated = (ALL, *building.plan.exits, *building.plan.door_names), {folded(v): k for k, v in run.exits.items()}
+
+    def place_of(text: str) -> str | None:
+        found = proper_name(building, stated.get(folded(text), text))
+        return found if found in known else None
+
+    if unknown := [key for key in run.exits if proper_name(building, key) not in known]:
+        raise InputError(f"exits names {unknown[0]!r}, which is no exit or door. {suggestion(unknown[0], known)}")
+    files = (_files(study, run, kind) if getattr(run, kind) else [] for kind in ("counts", "egress"))
+    tallies, is_cut, sources = tallies_in(
+        next(files), next(files), Window(run.start or 0.0, run.end, run.frame_rate), place_of
+    )
+    drill = Drill(
+        tallies=tallies,
+        building=building,
+        name=name,
+        role=run.role,
+        weight=run.weight,
+        is_cut=is_cut,
+        sources=tuple(sources),
+    )
+    drill.check(building)
+    _warn_of_missing_people(drill, building)
+    return drill
 
 
 def read_run(study: Path, file: schema.StudyFile, run: schema.RunTable, name: str) -> Observation:
@@ -101,9 +133,9 @@ def read_run(study: Path, file: schema.StudyFile, run: schema.RunTable, name: st
     if run.counts or run.egress:
         found = _with_exits(found, study, run, window)
     assert found.crowd is not None
-    people = Scenario(corridor, found.crowd, arrivals=found.arrivals).head_count()
+    scenario = Scenario(corridor, found.crowd, arrivals=found.arrivals)
     with located(data_path(study, run.files[-1])):
-        found.check(corridor, people)
+        found.check(corridor, scenario.head_count())
     if run.counts or run.egress:
-        _warn_of_missing_people(found, people)
-    return found
+        _warn_of_missing_people(found, scenario)
+    return dataclasses.replace(found, weight=run.weight)

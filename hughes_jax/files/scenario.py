@@ -3,16 +3,20 @@
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.errors import InputError, located
+from hughes_jax.errors import InputError, listed, located, warn
 from hughes_jax.files import schema
+from hughes_jax.files.building import build_building
+from hughes_jax.model.building import Building
 from hughes_jax.model.corridor import Corridor, Doors
 from hughes_jax.model.cost import ConstantCost, InverseSpeed, LinearCost
 from hughes_jax.model.crowd import Arrivals, Crowd
 from hughes_jax.model.learned import NetworkCost, NetworkSpeed, SplineSpeed
-from hughes_jax.model.parameters import law_values
+from hughes_jax.model.parameters import law_values, named_values, with_parameters
+from hughes_jax.model.parts import Stairs
+from hughes_jax.model.problem import Problem
 from hughes_jax.model.routing import Routing
 from hughes_jax.model.scenario import Scenario
-from hughes_jax.model.speed import SFPE, Greenshields, PowerLaw, Triangular, Weidmann
+from hughes_jax.model.speed import IMO, SFPE, Greenshields, PowerLaw, Triangular, Weidmann
 
 LAWS: dict[str, dict[str, type]] = {
     "speed": {
@@ -21,6 +25,7 @@ LAWS: dict[str, dict[str, type]] = {
         "power": PowerLaw,
         "triangular": Triangular,
         "sfpe": SFPE,
+        "imo": IMO,
         "spline": SplineSpeed,
         "network": NetworkSpeed,
     },
@@ -28,18 +33,20 @@ LAWS: dict[str, dict[str, type]] = {
 }
 
 
-def build_laws(tables: schema.Laws) -> dict[str, Any]:
-    """The `speed`, `cost`, `doors` and `routing` arguments of a corridor's scenario."""
-    routing = tables.routing and Routing(**{"queueing": 0.0} | tables.routing.given())
+def build_laws(tables: schema.Laws, for_building: bool = False) -> dict[str, Any]:
+    """The arguments `speed`, `cost`, `doors` and `routing` of a scenario, and for a building `stairs` too."""
+    tables = tables.over(schema.Laws())
+    routing = tables.routing and Routing(**{"queueing": float(for_building)} | tables.routing.given())
     laws: dict[str, Any] = {"doors": Doors(**tables.doors.given()), "routing": routing}
+    laws |= {"stairs": tables.stairs and Stairs(**tables.stairs.given())} if for_building else {}
     for name, kinds in LAWS.items():
         parameters = getattr(tables, name).given()
         laws[name] = kinds[parameters.pop("law")](**parameters)
     return laws
 
 
-def law_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
-    """The `[speed]`, `[cost]` and `[doors]` tables that describe the scenario's laws."""
+def law_tables(scenario: Problem) -> dict[str, dict[str, Any]]:
+    """The tables, such as `[speed]`, that describe the scenario's laws."""
     tables: dict[str, dict[str, Any]] = {"speed": {}, "cost": {}, "doors": {}}
     for name, kinds in LAWS.items():
         kind = type(getattr(scenario, name))
@@ -68,18 +75,44 @@ def build_arrivals(table: schema.ArrivalsTable | None) -> Arrivals | None:
     return Arrivals.from_times(table.times) if table.people is None else Arrivals(table.times, table.people)
 
 
+def _laws_of(fit: schema.FitFile, for_building: bool) -> schema.Laws:
+    """What a saved fit has to say. A cost law that a corridor's fit merely assumed would make a building ragged."""
+    tables = fit.model_dump(include={"speed", "cost", "doors", "routing", "stairs"}, exclude_none=True)
+    if (
+        for_building
+        and not fit.stairs
+        and not any(str(name).startswith("cost.") for name in fit.result.get("free", ()))
+    ):
+        del tables["cost"]
+    if not for_building:
+        tables.get("routing", {}).pop("spread", None)
+    return schema.validated(schema.Laws, tables)
+
+
 def build_scenario(file: schema.ScenarioFile, laws: schema.Laws | None = None) -> Scenario:
-    """The scenario of a checked file. `laws`, from a saved fit, take the place of its own."""
+    """The corridor of a checked file. `laws` are laid over its own."""
     corridor = Corridor(**file.corridor.given())
-    crowd = build_crowd(file.crowd, corridor)
-    if laws is not None and laws.routing is None:  # a fit that knows nothing of queues leaves the choice to the file
-        laws = laws.model_copy(update={"routing": file.routing})
-    return Scenario(corridor, crowd, arrivals=build_arrivals(file.arrivals), **build_laws(laws or file))
+    crowd, laws = build_crowd(file.crowd, corridor), laws.over(file.over(schema.Laws())) if laws else file
+    return Scenario(corridor, crowd, arrivals=build_arrivals(file.arrivals), **build_laws(laws))
 
 
-def load_scenario(path: str | Path, *, fit: str | Path | None = None) -> Scenario:
-    """Read a scenario file. With `fit`, the laws come from that saved fit."""
-    file = schema.read_document(schema.ScenarioFile, Path(path))
-    laws = None if fit is None else schema.read_document(schema.FitFile, Path(fit))
+def build_problem(file: schema.ProblemFile, path: Path, fit: schema.FitFile | None = None) -> Scenario | Building:
+    """The corridor or building of the checked file at `path`, with what a saved `fit` has found."""
     with located(path):
-        return build_scenario(file, laws)
+        if isinstance(file, schema.ScenarioFile):
+            return build_scenario(file, fit and _laws_of(fit, False))
+        laws = _laws_of(fit, True).over(file.over(schema.Laws())) if fit else file
+        building = build_building(file, path, build_laws(laws, True))
+        own = {name.casefold() for name in named_values(building)}
+        fitted = fit.parameters if fit else {}
+        if others := [name for name in fitted if name not in own]:
+            warn(f"The fit's {listed(others)} is not used, as this building has nothing of that name.")
+        building = with_parameters(building, {name: value for name, value in fitted.items() if name in own})
+        building.validate()
+        return building
+
+
+def load_scenario(path: str | Path, *, fit: str | Path | None = None) -> Any:
+    """Read a file of a corridor as a `Scenario`, or of a `Building`. With `fit`, the laws come from that saved fit."""
+    file, _ = schema.read_problem(Path(path))
+    return build_problem(file, Path(path), None if fit is None else schema.read_document(schema.FitFile, Path(fit)))

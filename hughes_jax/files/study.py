@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.calibration.fit import fit
+from hughes_jax.calibration.drills import Drill
+from hughes_jax.calibration.fit import Measurement, fit
 from hughes_jax.calibration.loss import Weights
-from hughes_jax.calibration.observations import Observation, SpeedDensity
+from hughes_jax.calibration.observations import Observation
 from hughes_jax.calibration.result import Fit
-from hughes_jax.errors import collected_warnings, listed, located, warn
+from hughes_jax.errors import InputError, collected_warnings, listed, located, warn
 from hughes_jax.files import schema
-from hughes_jax.files.runs import data_file, read_run
-from hughes_jax.files.scenario import build_laws
+from hughes_jax.files.building import build_building
+from hughes_jax.files.runs import data_file, read_drill, read_run
+from hughes_jax.files.scenario import build_laws, law_tables
+from hughes_jax.files.text import data_path
+from hughes_jax.model.building import Building
 from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.crowd import Crowd
 from hughes_jax.model.scenario import Scenario
@@ -29,8 +33,8 @@ class Study:
     """Starting laws, observations, and the options of the `[fit]` table."""
 
     title: str
-    scenario: Scenario
-    observations: list[Observation | SpeedDensity]
+    scenario: Scenario | Building
+    observations: list[Measurement]
     options: dict[str, Any]
 
     def fit(self, **options: Any) -> Fit:
@@ -53,24 +57,27 @@ def _names(runs: Sequence[schema.RunTable]) -> list[str]:
     return names
 
 
-def _idle_options(file: schema.StudyFile, observations: Sequence[Observation | SpeedDensity]) -> list[str]:
+def _idle_options(file: schema.StudyFile, observations: Sequence[Measurement]) -> list[str]:
     """What a study may hold to no effect. Studies of earlier releases do, and must still open, so it is no error."""
     runs = [item for item in observations if isinstance(item, Observation)]
+    has_drill = any(isinstance(item, Drill) for item in observations)
     present = {
-        "egress": any(run.egress for run in runs),
-        "counts": any(run.counts or (run.egress and run.corridor and len(run.corridor.exits) == 2) for run in runs),
+        "egress": has_drill or any(run.egress for run in runs),
+        "counts": has_drill
+        or any(run.counts or (run.egress and run.corridor and len(run.corridor.exits) == 2) for run in runs),
         "lines": any(run.lines for run in runs),
         **dict.fromkeys(("density", "speed"), any(run.field for run in runs)),
-        "speed_density": len(runs) < len(observations),
+        "speed_density": bool(file.speed_density),
     }
     idle = [f"fit.weights.{kind}" for kind in file.fit.weights.given() if not present[kind]]
     for table in ("crowd", "arrivals"):
         if getattr(file, table) and all(run.trajectories or getattr(run, table) for run in file.runs):
             idle.append(f"[{table}]")
+    idle += ["[stairs]"] * bool(file.stairs and not has_drill)
     return [f"{option} has no effect, as no run uses it. Remove it." for option in idle]
 
 
-def _options(table: schema.FitTable) -> dict[str, Any]:
+def _options(table: schema.FitTable, has_building: bool) -> dict[str, Any]:
     options = {
         key: value
         for key, value in table.given().items()
@@ -82,20 +89,41 @@ def _options(table: schema.FitTable) -> dict[str, Any]:
 
         rate = table.learning_rate or ADAM_LEARNING_RATE
         options["optimizer"] = optax.adam(rate) if table.optimizer == "adam" else optax.lbfgs()
-    if table.method == "grid":
-        options["method"] = Grid(FIT_CELLS if table.particles is None else table.particles)
-    elif table.particles is not None:
-        options["method"] = Smooth(table.particles)
+    if has_building and table.method == "smooth":
+        raise InputError('The method "smooth" is for corridors. A building takes the grid.')
+    if table.particles is not None:
+        options["method"] = (Grid if has_building or table.method == "grid" else Smooth)(table.particles)
+    elif table.method == "grid" and not has_building:
+        options["method"] = Grid(FIT_CELLS)
     return options
+
+
+def _buildings(file: schema.StudyFile, path: Path) -> dict[str | None, Building]:
+    """The buildings of the runs by their file's name, each with the study's laws laid over its own."""
+    buildings = {}
+    for name in dict.fromkeys(run.building for run in file.runs if file.is_drill(run)):
+        source = data_path(path, name) if name else path
+        own = schema.read_document(schema.BuildingFile, source) if name else file.building
+        assert own is not None
+        with located(name or "[building]"):
+            buildings[name] = build_building(own, source, build_laws(file.over(own.over(schema.Laws())), True))
+    if len({repr(law_tables(building)) for building in buildings.values()}) > 1:
+        warn("The buildings' files differ in their laws. All runs are fitted under those of the first.")
+    return buildings
 
 
 def build_study(file: schema.StudyFile, path: Path) -> Study:
     """The study of a checked file, with its data files read. Each observation keeps the warnings that it gave."""
-    observations: list[Observation | SpeedDensity] = []
+    observations: list[Measurement] = []
     with located(path):
+        buildings = _buildings(file, path)
         for run, name in zip(file.runs, _names(file.runs), strict=True):
             with located(f"run {name!r}"), collected_warnings() as notes:
-                found = read_run(path, file, run, name)
+                found = (
+                    read_drill(path, run, name, buildings[run.building])
+                    if file.is_drill(run)
+                    else read_run(path, file, run, name)
+                )
             observations.append(dataclasses.replace(found, notes=tuple(notes)))
             warn(*notes)
         for table in file.speed_density:
@@ -106,8 +134,8 @@ def build_study(file: schema.StudyFile, path: Path) -> Study:
         warn(*_idle_options(file, observations))
         # Every run brings its own corridor, so this one only carries the laws.
         stand_in = Corridor((0.0, 1.0))
-        scenario = Scenario(stand_in, Crowd.empty(stand_in), **build_laws(file))
-        return Study(file.title or path.stem, scenario, observations, _options(file.fit))
+        scenario = next(iter(buildings.values()), None) or Scenario(stand_in, Crowd.empty(stand_in), **build_laws(file))
+        return Study(file.title or path.stem, scenario, observations, _options(file.fit, bool(buildings)))
 
 
 def load_study(path: str | Path) -> Study:

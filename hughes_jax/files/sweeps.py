@@ -9,11 +9,15 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from hughes_jax.analysis.sweep import FieldGrid, Sweep
 from hughes_jax.errors import InputError
 from hughes_jax.files.formatting import csv_text
+from hughes_jax.files.scenario import law_tables
 from hughes_jax.files.text import replacing, write_text
+from hughes_jax.model.problem import Problem
+from hughes_jax.model.scenario import Scenario
 
 SWEEP_FORMAT = 1
 TABLE, RECORD, FIELDS = "sweep.csv", "sweep.json", "fields"
@@ -28,6 +32,21 @@ def fingerprint(*inputs: Any) -> str:
         digest.update(jax.tree_util.keystr(path).encode())
         digest.update(leaf.encode() if isinstance(leaf, str) else np.asarray(leaf, float).tobytes())
     return digest.hexdigest()
+
+
+def sweep_identity(
+    scenario: Problem, design: pd.DataFrame, method: str, resolution: int, gradients: bool, fields: FieldGrid | None
+) -> str:
+    """The fingerprint of a sweep. That of a corridor is stored in users' folders, and must never change."""
+    kinds = [table.get("law") for table in law_tables(scenario).values()]
+    kinds += (
+        [type(end).__name__ for end in scenario.corridor.ends]
+        if isinstance(scenario, Scenario)
+        else [repr(scenario.plan)]
+    )  # pyright: ignore[reportAttributeAccessIssue]
+    return fingerprint(
+        scenario, kinds, list(map(str, design.columns)), design.to_numpy(), method, resolution, gradients, fields
+    )
 
 
 def _field_files(folder: Path) -> list[Path]:

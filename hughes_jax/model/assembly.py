@@ -33,7 +33,7 @@ def _require_distinct(names: Iterable[Any], what: str) -> None:
         raise InputError(f"The name {twice[0]!r} is repeated among the {what}. Give each its own.")
 
 
-def _numbered(names: Sequence[str | None], defaults: Sequence[str]) -> list[str]:
+def numbered(names: Sequence[str | None], defaults: Sequence[str]) -> list[str]:
     """Each name or its default. A default that comes again is numbered: street, street-2."""
     seen, found = collections.Counter(), []
     for name, default in zip(names, defaults, strict=True):
@@ -81,7 +81,7 @@ class _Ways:
         if np.shape(as_float(room.size)) != (2,):
             raise InputError("size must be two numbers: the depth and the width.")
         length = _known(room.size[0], UNKNOWN_LENGTH) / min(max(len(room.doors), 1), 2)
-        names = _numbered([door.name for door in room.doors], [door.to for door in room.doors])
+        names = numbered([door.name for door in room.doors], [door.to for door in room.doors])
         _require_distinct(names, "doors")
         for name, door in sorted(zip(names, room.doors, strict=True), key=lambda pair: pair[0]):
             if door.to == room.name or not door.to:
@@ -119,7 +119,7 @@ def assemble(
     _require_distinct((part.name for part in (*passages, *rooms)), "rooms and passages")
     passages, rooms = (sorted(parts, key=lambda part: part.name) for parts in (passages, rooms))
     inflows = sorted(inflows, key=lambda inflow: (inflow.at, inflow.name or "", _known(inflow.arrivals.times[0], 0)))
-    inflow_names = _numbered([inflow.name for inflow in inflows], [inflow.at for inflow in inflows])
+    inflow_names = numbered([inflow.name for inflow in inflows], [inflow.at for inflow in inflows])
     _require_distinct(inflow_names, "arrivals")
     ways, delays = _Ways(max(_known(stairs.down, 1), _known(stairs.up, 1))), {}
     for place, part in enumerate((*passages, *rooms)):

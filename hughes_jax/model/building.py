@@ -195,7 +195,8 @@ class Building(Problem):
 
     def __repr__(self) -> str:
         people = "" if is_traced(self) or np.ndim(self.head_counts) != 1 else f", {self.head_count():.4g} people"
-        return f"Building({len(self.plan.rooms)} rooms, {len(self.plan.passages)} passages, exits {self.plan.exits}{people})"
+        plan = self.plan
+        return f"Building({len(plan.rooms)} rooms, {len(plan.passages)} passages, exits {plan.exits}{people})"
 
 
 _TOO_MANY = "More people than fit: they would stand above the jam density. Check its size and its people"

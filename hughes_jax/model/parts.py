@@ -57,7 +57,7 @@ class RoomDoor:
 
 @dataclasses.dataclass(frozen=True)
 class Room:
-    """`size` is its depth, along which people walk to the doors, and its width, in metres. Its name is a junction too."""
+    """`size` is its depth, which people walk to the doors, and its width, in metres. Its name is a junction too."""
 
     name: str
     size: Any

@@ -5,10 +5,18 @@ from typing import Literal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hughes_jax.errors import printable
+
 SIDE_COLOURS = ("#0072b2", "#d55e00")
 SIDE_NAMES = ("left exit", "right exit")
 ACCENT = "#cc3399"
 DENSITY_LABEL = "density (people per m²)"
+
+
+def label(name: str, most: int = 40) -> str:
+    """A user's name as text that matplotlib shows as it is: no formula, and no mark to leave it out of a legend."""
+    text = printable(name if len(name) <= most else f"{name[: most - 1]}…").replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -1,51 +1,74 @@
 """Pictures by which to judge a fit."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.observations import Observation, SpeedDensity
 from hughes_jax.calibration.result import Fit, RunResult
-from hughes_jax.errors import printable
-from hughes_jax.model.corridor import Corridor
-from hughes_jax.model.scenario import Scenario
-from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, plain_panels, wipe
+from hughes_jax.model.problem import Problem
+from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, label, plain_panels, wipe
 
 
-def _draw_observed(observation: Observation, corridor: Corridor, ax: Axes, by_colour: bool) -> None:
-    times, observed = observation.exit_curve(corridor)
-    sides = corridor.exits if _told_apart(observation, corridor) else corridor.exits[:1]
-    for side in sides:
-        name = SIDE_NAMES[side] if len(sides) > 1 else "people out"
-        ax.plot(
-            times,
-            observed[side],
-            color=SIDE_COLOURS[side] if by_colour else "0.15",
-            linewidth=1,
-            drawstyle="steps-post" if observation.counts is None else "default",
-            label=name if by_colour else "observed" if side == sides[0] else None,
-        )
-    ax.set(xlabel="time (s)", ylabel="people out")
-    ax.set_title(f"{printable(observation.name[:40])} ({observation.role})", parse_math=False, fontsize="medium", y=1)
+@dataclasses.dataclass(frozen=True)
+class _Curve:
+    """One observed N-t curve, and the rows of the predicted curves that add up to it."""
+
+    label: str
+    colour: str
+    times: np.ndarray
+    people: np.ndarray
+    one_by_one: bool
+    rows: list[int]
 
 
-def plot_observed(observation: Observation, scenario: Scenario, ax: Axes | None = None) -> Axes:
-    """A run's N-t curves as they were read: people in, and people out by each exit."""
-    ax, people = axes_or_new(ax), scenario.head_count()
-    times, entered = np.array([0, observation.duration]), np.full(2, people)
-    if scenario.arrivals is not None:
-        knots, arrived = np.asarray(scenario.arrivals.times), np.asarray(scenario.arrivals.people)
-        times = np.union1d(times, knots)
-        entered = people - arrived[-1] + np.interp(times, knots, arrived, left=0)
-    ax.plot(times, entered, "--", color="0.45", linewidth=1, label="people in")
-    _draw_observed(observation, scenario.corridor, ax, by_colour=True)
-    for line in observation.lines:
-        ax.plot(line.times, np.abs(line.crossed), ":", linewidth=1, label=f"across {line.position:g} m")
-    ax.set_ylabel("people")
-    ax.legend(fontsize="small")
+def _curves(observation: Observation | Drill, scenario: Any) -> list[_Curve]:
+    if isinstance(observation, Drill):
+        return [
+            _Curve(
+                label(name),
+                f"C{k}",
+                np.append(0, tally.times),
+                np.append(0, tally.curve + (tally.people is None) / 2),
+                tally.people is None,
+                [k],
+            )
+            for k, (name, tally) in enumerate(observation.tallies.items())
+        ]
+    (times, people), one_by_one = observation.exit_curve(scenario.corridor), observation.counts is None
+    if observation.tells_exits(scenario.corridor):
+        return [_Curve(SIDE_NAMES[k], SIDE_COLOURS[k], times, people[k], one_by_one, [k]) for k in (0, 1)]
+    return [_Curve("people out", SIDE_COLOURS[scenario.open_exits[0]], times, people.sum(axis=0), one_by_one, [0, 1])]
+
+
+def _draw(curve: _Curve, ax: Axes, colour: str, name: str | None) -> None:
+    style = "steps-post" if curve.one_by_one else "default"
+    ax.plot(curve.times, curve.people, color=colour, linewidth=1, drawstyle=style, label=name)
+
+
+def _finish(ax: Axes, observation: Observation | Drill, quantity: str) -> Axes:
+    ax.set(xlabel="time (s)", ylabel=quantity)
+    ax.set_title(f"{label(observation.name)} ({observation.role})", fontsize="medium", y=1)
+    ax.legend(fontsize="small", loc="lower right")
     return ax
+
+
+def plot_observed(observation: Observation | Drill, scenario: Problem, ax: Axes | None = None) -> Axes:
+    """A run's N-t curves as they were read: people in, and people out by each exit."""
+    ax, inflows = axes_or_new(ax), scenario.on_host().inflows
+    times = np.unique(np.concatenate([[0, observation.duration], *(inflow.times for inflow in inflows)]))
+    to_come = sum((each.people[-1] - np.interp(times, each.times, each.people, left=0) for each in inflows), 0 * times)
+    ax.plot(times, scenario.head_count() - to_come, "--", color="0.45", linewidth=1, label="people in")
+    for curve in _curves(observation, scenario):
+        _draw(curve, ax, curve.colour, curve.label)
+    for line in getattr(observation, "lines", ()):
+        ax.plot(line.times, np.abs(line.crossed), ":", linewidth=1, label=f"across {line.position:g} m")
+    return _finish(ax, observation, "people")
 
 
 def plot_pairs(table: SpeedDensity, ax: Axes | None = None) -> Axes:
@@ -53,58 +76,41 @@ def plot_pairs(table: SpeedDensity, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     ax.plot(table.density, table.speed, ".", color=SIDE_COLOURS[0], markersize=3)
     ax.set(xlabel=DENSITY_LABEL, ylabel="speed (m/s)")
-    ax.set_title(printable(table.name[:40]), parse_math=False, fontsize="medium", y=1)
+    ax.set_title(label(table.name), fontsize="medium", y=1)
     return ax
 
 
 def plot_counts(run: RunResult, ax: Axes | None = None) -> Axes:
     """A run's observed and predicted N-t curves, with the 90% band that the parameters' uncertainty gives."""
-    ax, curves = axes_or_new(ax), _by_exit(run)
-    _draw_observed(run.observation, run.scenario.corridor, ax, by_colour=False)
-    for side, predicted, margin in curves:
-        colour, label = SIDE_COLOURS[side], f"predicted, {SIDE_NAMES[side]}" if len(curves) > 1 else "predicted"
-        ax.plot(run.times, predicted, color=colour, label=label)
+    ax, curves = axes_or_new(ax), _curves(run.observation, run.scenario)
+    for curve in curves:
+        predicted, margin = run.people_out[curve.rows].sum(axis=0), run.people_out_margin[curve.rows].max(axis=0)
+        _draw(curve, ax, "0.15", "observed" if curve is curves[0] else None)
+        ax.plot(run.times, predicted, color=curve.colour, label="predicted" + f", {curve.label}" * (len(curves) > 1))
         ax.fill_between(
-            run.times, np.maximum(predicted - margin, 0), predicted + margin, color=colour, alpha=0.2, linewidth=0
+            run.times, np.maximum(predicted - margin, 0), predicted + margin, color=curve.colour, alpha=0.2, linewidth=0
         )
-    ax.legend(fontsize="small", loc="lower right")
-    return ax
-
-
-def _told_apart(observation: Observation, corridor: Corridor) -> bool:
-    """Whether the run has two exits and says who took which."""
-    known = observation.counts is not None or (observation.egress is not None and observation.egress.exits is not None)
-    return known and len(corridor.exits) == 2
-
-
-def _by_exit(run: RunResult) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    if _told_apart(run.observation, run.scenario.corridor):
-        return list(zip((0, 1), run.people_out, run.people_out_margin, strict=True))
-    return [(run.scenario.corridor.exits[0], run.people_out.sum(axis=0), run.people_out_margin.max(axis=0))]
+    return _finish(ax, run.observation, "people out")
 
 
 def plot_residuals(run: RunResult, ax: Axes | None = None) -> Axes:
     """Predicted less observed people out, over time."""
     ax = axes_or_new(ax)
-    times, observed = run.observation.exit_curve(run.scenario.corridor)
-    if run.observation.counts is None:  # at a person's own time, half of them is out
-        times, observed = times[1:], (observed[:, 1:] + observed[:, :-1]) / 2
     ax.axhline(0, color="0.6", linewidth=1)
-    for side, predicted, _ in _by_exit(run):
-        ax.plot(
-            times,
-            np.interp(times, run.times, predicted) - observed[side],
-            ".-",
-            color=SIDE_COLOURS[side],
-            linewidth=1,
-            markersize=3,
-        )
+    for curve in _curves(run.observation, run.scenario):
+        times, observed = curve.times, curve.people
+        if curve.one_by_one:  # at a person's own time, half of them is out
+            times, observed = times[1:], (observed[1:] + observed[:-1]) / 2
+        predicted = np.interp(times, run.times, run.people_out[curve.rows].sum(axis=0))
+        ax.plot(times, predicted - observed, ".-", color=curve.colour, linewidth=1, markersize=3)
     ax.set(xlabel="time (s)", ylabel="predicted − observed (people)")
     return ax
 
 
 def _measured(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    fields = [run.observation.field for run in fit.runs if run.observation.field is not None and run.role == "fit"]
+    fields = [
+        run.observation.field for run in fit.runs if getattr(run.observation, "field", None) and run.role == "fit"
+    ]
     density, speed = (
         np.concatenate([np.ravel(getattr(source, name)) for source in (*fields, *fit.tables)] + [[]])
         for name in ("density", "speed")
@@ -112,7 +118,7 @@ def _measured(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return density[np.isfinite(speed)], speed[np.isfinite(speed)]
 
 
-def _plot_law(fit: Fit, ax: Axes, power: int, label: str) -> Axes:
+def _plot_law(fit: Fit, ax: Axes, power: int, quantity: str) -> Axes:
     """Speed times density to the `power`, over the measured points."""
     density, speed = _measured(fit)
     grid = np.linspace(0, max(float(fit.scenario.speed.jam_density), density.max(initial=0)), 200)
@@ -125,7 +131,7 @@ def _plot_law(fit: Fit, ax: Axes, power: int, label: str) -> Axes:
         ax.fill_between(
             grid, curve - margin, curve + margin, color=SIDE_COLOURS[0], alpha=0.2, linewidth=0, label="90% band"
         )
-    ax.set(xlabel=DENSITY_LABEL, ylabel=label, ylim=(0, 1.1 * top))
+    ax.set(xlabel=DENSITY_LABEL, ylabel=quantity, ylim=(0, 1.1 * top))
     ax.legend(fontsize="small")
     return ax
 
@@ -152,9 +158,7 @@ def plot_cost_law(fit: Fit, ax: Axes | None = None) -> Axes:
 
 def laws_figure(fit: Fit) -> Figure:
     """Speed and flow, and the cost if any run has two exits."""
-    plots = [plot_speed_law, plot_flow_law] + [plot_cost_law] * any(
-        len(run.scenario.corridor.exits) == 2 for run in fit.runs
-    )
+    plots = [plot_speed_law, plot_flow_law] + [plot_cost_law] * any(run.scenario.has_choice for run in fit.runs)
     figure, axes = plain_panels(len(plots), 3, (4.6, 3.4))
     for plot, ax in zip(plots, axes, strict=True):
         plot(fit, ax)

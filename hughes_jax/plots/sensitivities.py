@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hughes_jax.analysis.sensitivity import Sensitivity
-from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, axes_or_new
+from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, axes_or_new, label
 
 
 def plot_profile(result: Sensitivity, ax: Axes | None = None) -> Axes:
@@ -63,7 +63,7 @@ def plot_sweep(
         x, y, c=np.asarray(table[names[1]]) if len(names) > 1 else SIDE_COLOURS[0], s=size, rasterized=True
     )
     if len(names) > 1:
-        ax.figure.colorbar(dots, ax=ax, label=names[1])
+        ax.figure.colorbar(dots, ax=ax, label=label(names[1], 60))
     if failed.any():
         ax.plot(
             x[failed],
@@ -74,5 +74,5 @@ def plot_sweep(
             label="failed",
         )
         ax.legend()
-    ax.set(xlabel=names[0], ylabel=figure.replace("_", " ") + (" (s)" if figure.endswith("time") else ""))
+    ax.set(xlabel=label(names[0], 60), ylabel=figure.replace("_", " ") + (" (s)" if figure.endswith("time") else ""))
     return ax

@@ -5,14 +5,15 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hughes_jax.plots.canvas import ACCENT, DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new
+from hughes_jax.plots.canvas import ACCENT, DENSITY_LABEL, SIDE_COLOURS, axes_or_new, label
+from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.snapshots import Snapshots
 from hughes_jax.solvers.solution import Solution
 
 POINTS = 600
 
 
-def _times(solution: Solution, count: int) -> np.ndarray:
+def _times(solution: Evacuation, count: int) -> np.ndarray:
     return np.linspace(0, float(solution.require_finished().evacuation_time) or 1.0, count)
 
 
@@ -36,12 +37,13 @@ def plot_space_time(solution: Solution, ax: Axes | None = None, frames: int = 20
     return ax
 
 
-def plot_people_out(solution: Solution, ax: Axes | None = None) -> Axes:
+def plot_people_out(solution: Evacuation, ax: Axes | None = None) -> Axes:
     """The N-t curve of each exit."""
-    ax, times = axes_or_new(ax), 1.05 * _times(solution, 300)
-    out = np.asarray(solution.people_out(times))
-    for side in solution.scenario.corridor.exits:
-        ax.plot(times, out[side], color=SIDE_COLOURS[side], label=SIDE_NAMES[side])
+    ax, times, scenario = axes_or_new(ax), 1.05 * _times(solution, 300), solution.scenario
+    knots, counts = np.asarray(solution.outflow.times), np.asarray(solution.outflow.counts)
+    for k in scenario.open_exits:
+        colour, name = SIDE_COLOURS[k] if k < 2 else f"C{k}", label(f"{scenario.exit_names[k]} exit")
+        ax.plot(times, np.interp(times, knots[k], counts[k]), color=colour, label=name)
     ax.set(xlabel="time (s)", ylabel="people out")
     ax.legend()
     return ax

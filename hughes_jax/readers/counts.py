@@ -55,7 +55,7 @@ def _position(role: str) -> float:
     return float(found[2].replace(",", ".")) * unit.factor
 
 
-def _warn_of_other_counts(table: Table, totals: np.ndarray) -> None:
+def warn_of_other_counts(table: Table, totals: np.ndarray, cure: str) -> None:
     """A column that rises from about 0 and is no sum of the others may be a door or a line that is being missed."""
     for column in table.unused:
         values, heading = as_numbers(table.cells(column)), table.layout.headings[column]
@@ -64,10 +64,7 @@ def _warn_of_other_counts(table: Table, totals: np.ndarray) -> None:
             continue
         steps = np.diff(np.abs(values))
         if np.all(steps >= 0) and np.any(steps != steps[:1]):
-            table.warn(
-                f"The column {table.title(column)!r} looks like a count, and is not used. An exit's column is left or "
-                "right, or is named in columns; a line's is x=PLACE."
-            )
+            table.warn(f"The column {table.title(column)!r} looks like a count, and is not used. {cure}.")
 
 
 def _series(table: Table, window: Window, only_exit: str | None) -> Iterator[tuple[str | float, Series, float]]:
@@ -78,7 +75,8 @@ def _series(table: Table, window: Window, only_exit: str | None) -> Iterator[tup
     table.read([*window.clock_roles(table), *(sides or ["count", "exit"]), *lines])
     times, end = window.times(table)
     counts = {role: table.numbers(role) for role in (*(sides or ["count"]), *lines)}
-    _warn_of_other_counts(table, np.sum([counts[role] for role in sides or ["count"]], axis=0))
+    cure = "An exit's column is left or right, or is named in columns; a line's is x=PLACE"
+    warn_of_other_counts(table, np.sum([counts[role] for role in sides or ["count"]], axis=0), cure)
     yield from ((role if role in SIDES else _position(role), (times, counts[role]), end) for role in sides + lines)
     if sides:
         return
@@ -96,7 +94,7 @@ def _series(table: Table, window: Window, only_exit: str | None) -> Iterator[tup
         )
 
 
-def _from_start(name: str | float, parts: Sequence[Series]) -> Series:
+def from_start(name: str | float, parts: Sequence[Series]) -> Series:
     """One series in order of time. A counter may have been running before the start, if it counted nobody."""
     times, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
     if np.any(early := (times < 0) & (counts != 0)) or times.max() < 0:
@@ -123,7 +121,7 @@ def counts_in(
             program = "FDS+Evac's" if "evactime" in keys else "N-t table of" if "cumulativepedestrians" in keys else ""
             sources.append(table.source(f"{program} counts".strip()))
     with located(listed(file.path for file in files)):
-        found = {name: _from_start(name, series) for name, series in parts.items()}
+        found = {name: from_start(name, series) for name, series in parts.items()}
         exits = {side: Counts(found[side][0], **{side: found[side][1]}) for side in SIDES if side in found}
         times, *others = (counts.times for counts in exits.values())
         columns = {side: getattr(counts, side) for side, counts in exits.items()}

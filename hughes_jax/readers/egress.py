@@ -86,22 +86,34 @@ def _warn_of_several_runs(table: Table) -> None:
                 table.warn(f"In the column {title!r}, {twice[0]!r} has more than one row. Each counts as a person.")
 
 
-def _one_file(table: Table, window: Window) -> tuple[Seconds, np.ndarray | None, float]:
-    window.require_exit_column(table)
-    roles = [*window.clock_roles(table), "exit"]
-    if "exit" in table and table.layout.headings[table.layout.roles["exit"]].key != "exit" and not window.exits:
-        # A column that is merely called door or side gives the exits only if it says left or right.
-        rows = table.page.head[table.layout.first_row :][:1]
-        if "exit" not in table.file.columns and not any(side in folded(row) for side in SIDES for row in rows):
-            roles.remove("exit")
-    table.read(roles)
+def people_in(table: Table, window: Window, roles: Sequence[str]) -> tuple[Seconds, float]:
+    """Read a table of people with these other `roles`. Gives their times, and the end of the window."""
+    table.read([*window.clock_roles(table), *roles])
     times, end = window.times(table)
-    people = times.size - _summary_rows(table, times)
+    people = times[: times.size - _summary_rows(table, times)]
     _refuse_counts(table, times)
     _warn_of_several_runs(table)
-    if times[:people].min() < 0:
-        raise InputError(f"Someone leaves {-times.min():g} s before the run's start. Correct start, or remove the row.")
-    return times[:people], window.sides(table)[:people] if "exit" in roles and "exit" in table else None, end
+    if people.min() < 0:
+        raise InputError(
+            f"Someone leaves {-people.min():g} s before the run's start. Correct start, or remove the row."
+        )
+    return people, end
+
+
+def _tells_exits(table: Table, window: Window) -> bool:
+    """A column that is merely called door or side gives the exits only if it says left or right."""
+    if "exit" not in table:
+        return False
+    if window.exits or "exit" in table.file.columns or table.layout.headings[table.layout.roles["exit"]].key == "exit":
+        return True
+    return any(side in folded(row) for side in SIDES for row in table.page.head[table.layout.first_row :][:1])
+
+
+def _one_file(table: Table, window: Window) -> tuple[Seconds, np.ndarray | None, float]:
+    window.require_exit_column(table)
+    has_exits = _tells_exits(table, window)
+    times, end = people_in(table, window, ["exit"] * has_exits)
+    return times, window.sides(table)[: times.size] if has_exits else None, end
 
 
 def egress_in(files: Sequence[DataFile], window: Window) -> tuple[Egress, list[Source]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hughes_jax.errors import located
 from hughes_jax.model.parameters import entries, get_parameter, named_values
-from hughes_jax.model.scenario import Scenario
+from hughes_jax.model.problem import Problem
 from hughes_jax.readers.header import Heading, Kind
 from hughes_jax.readers.source import DataFile
 from hughes_jax.readers.table import Table
@@ -18,15 +18,15 @@ def _key(name: str) -> str:
     return re.sub(r"[\s_]", "", folded(name))
 
 
-def read_design(path: Path, scenario: Scenario) -> pd.DataFrame:
+def read_design(path: Path, scenario: Problem) -> pd.DataFrame:
     """Names are matched without case, blanks or underscores. Columns that name no parameter get a warning."""
-    values = named_values(scenario)
+    values = named_values(scenario.including(["routing.queueing"]))
     known = {_key(name): name for name in (*values, *entries(values))}
     tables = "|".join({name.split(".")[0] for name in values})
 
     def role_of(heading: Heading) -> tuple[str, int] | None:
         key = _key(heading.text)
-        is_misspelt = re.fullmatch(rf"({tables})\.[^,;|.]+", key) is not None
+        is_misspelt = re.fullmatch(rf"({tables})\.(?!.*({tables})\.)[^,;|]+", key) is not None
         return (known.get(key, key), 0) if key in known or is_misspelt else None
 
     kind = Kind("named as parameters, such as speed.free_speed or crowd.density[0]", "", role_of, bool)

@@ -121,8 +121,8 @@ class Grid(Method):
         """The same with `factor` times the cells."""
         return dataclasses.replace(self, cells=max(round(self.cells * factor), limits.MIN_PARTICLES))
 
-    def solves(self, scenario: Problem) -> bool:
-        return True
+    def require_solves(self, scenario: Problem) -> None:
+        """It solves every kind."""
 
     def solve(self, scenario: Scenario | Building, times: Float[Array, " times"] | None) -> Run:
         if isinstance(scenario, Building):

@@ -100,9 +100,10 @@ class Method(eqx.Module):
     def solve(self, scenario: Any, times: Float[Array, " times"] | None) -> Run:
         """Run until the corridor is empty, taking snapshots at the increasing `times`. Users call `simulate`."""
 
-    def solves(self, scenario: Problem) -> bool:
-        """Whether the method is for this kind of problem."""
-        return isinstance(scenario, Scenario)
+    def require_solves(self, scenario: Problem) -> None:
+        """Refuse a kind of problem that the method is not for."""
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"The method {type(self).__name__.lower()!r} is for corridors. A building takes the grid.")
 
     def for_forward_mode(self) -> "Method":
         """The same method for a caller that needs no reverse pass, which may be quicker to compile."""

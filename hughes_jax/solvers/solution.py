@@ -92,8 +92,7 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
     method = default_method(scenario) if method is None else method
     if not isinstance(method, Method):
         raise InputError(f"method must be Smooth(), Exact(), Grid() or Godunov(), not {method!r}.")
-    if not method.solves(scenario):
-        raise InputError(f"{type(method).__name__} is for corridors. A building is solved on the grid.")
+    method.require_solves(scenario)
     scenario = scenario.as_arrays()
     scenario.validate()
     if times is not None:

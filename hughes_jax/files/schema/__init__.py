@@ -1,7 +1,16 @@
-"""The keys and types of scenario, study and fit files. It imports no JAX, so that a faulty file is refused quickly."""
+"""The keys and types of the TOML files. It imports no JAX, so that a faulty file is refused quickly."""
 
 from hughes_jax.files.schema.base import Table, read_document, validated
+from hughes_jax.files.schema.building import (
+    BuildingFile,
+    InflowTable,
+    PassageTable,
+    ProblemFile,
+    RoomTable,
+    read_problem,
+)
 from hughes_jax.files.schema.fit import FIT_FORMAT, FitFile
+from hughes_jax.files.schema.layouts import FileTable
 from hughes_jax.files.schema.scenario import (
     ArrivalsTable,
     CorridorTable,
@@ -12,10 +21,11 @@ from hughes_jax.files.schema.scenario import (
     ScenarioFile,
     SpeedTable,
 )
-from hughes_jax.files.schema.study import FileTable, FitTable, RunTable, SpeedDensityTable, StudyFile, WeightsTable
+from hughes_jax.files.schema.study import FitTable, RunTable, SpeedDensityTable, StudyFile, WeightsTable
 
 __all__ = [
     "ArrivalsTable",
+    "BuildingFile",
     "CorridorTable",
     "CostTable",
     "CrowdTable",
@@ -24,7 +34,11 @@ __all__ = [
     "FileTable",
     "FitFile",
     "FitTable",
+    "InflowTable",
     "Laws",
+    "PassageTable",
+    "ProblemFile",
+    "RoomTable",
     "RunTable",
     "ScenarioFile",
     "SpeedDensityTable",
@@ -33,5 +47,6 @@ __all__ = [
     "Table",
     "WeightsTable",
     "read_document",
+    "read_problem",
     "validated",
 ]

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -61,11 +62,12 @@ class Table(pydantic.BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                nearest = difflib.get_close_matches(key, cls.model_fields, n=1)
+            if key not in known:
+                nearest = difflib.get_close_matches(key, known, n=1)
                 hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
-                raise ValueError(f"Unknown key {key!r}. {hint}The keys here are: {', '.join(cls.model_fields)}")
+                raise ValueError(f"Unknown key {key!r}. {hint}The keys here are: {', '.join(known)}")
         return data
 
     def given(self) -> dict[str, Any]:
@@ -76,10 +78,10 @@ class Table(pydantic.BaseModel):
 Document = TypeVar("Document", bound=Table)
 
 
-def validated(kind: type[Document], data: dict[str, Any]) -> Document:
+def validated(kind: type[Document] | Callable[[Any], Document], data: dict[str, Any]) -> Document:
     """Check `data` against `kind`, with errors in the user's terms."""
     try:
-        return kind.model_validate(data)
+        return getattr(kind, "model_validate", kind)(data)
     except pydantic.ValidationError as error:
         raise InputError("\n  ".join(_described(problem) for problem in error.errors()[:10])) from error
 

@@ -4,9 +4,31 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from hughes_jax.files.schema.base import NonNegative, Number, Table
 from hughes_jax.files.schema.scenario import CostTable, DoorsTable, Laws, SpeedTable
 
-FIT_FORMAT = 1
+FIT_FORMAT = 2
+"""Format 2 adds [routing], [stairs], [parameters] and [scatter]. A file of format 1 is one without them."""
+
+
+class ScatterTable(Table):
+    names: list[str]
+    values: list[Number]
+    logarithmic: list[bool]
+    between_runs: list[NonNegative]
+    covariance: list[list[Number]]
+    unexplained: dict[str, NonNegative]
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        lists = (self.values, self.logarithmic, self.between_runs, self.covariance, *self.covariance)
+        if any(len(entries) != len(self.names) for entries in lists) or set(self.unexplained) != {
+            "last",
+            "mean",
+            "out",
+        }:
+            raise ValueError("The table is damaged: its lists differ in length, or a key is missing. Fit again")
+        return self
 
 
 class FitFile(Laws):
@@ -15,14 +37,18 @@ class FitFile(Laws):
     cost: CostTable  # pyright: ignore[reportGeneralTypeIssues]
     doors: DoorsTable  # pyright: ignore[reportGeneralTypeIssues]
     result: dict[str, Any]
+    parameters: dict[str, Number | list[Number]] = {}
+    scatter: ScatterTable | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _readable_version(cls, data: Any) -> Any:
         if "format_version" not in data:
             raise ValueError("This is not a saved fit: it has no format_version. Use the fit.toml that `fit` wrote")
-        if data["format_version"] != FIT_FORMAT:
-            raise ValueError(f"This release reads format_version {FIT_FORMAT}, not {data['format_version']!r}. Upgrade")
+        if data["format_version"] not in (1, FIT_FORMAT):
+            raise ValueError(
+                f"This release reads format_version 1 and {FIT_FORMAT}, not {data['format_version']!r}. Upgrade"
+            )
         return data
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, PlainValidator, model_validator
 
@@ -14,7 +14,10 @@ from hughes_jax.files.schema.base import (
     in_order,
     is_number,
     lower,
+    validated,
 )
+from hughes_jax.files.schema.questions import Questions
+from hughes_jax.model.preset_tables import PRESETS
 
 
 def _end(value: Any) -> str | float:
@@ -52,6 +55,7 @@ class SpeedTable(_Law):
         "power": (*_SCALES, "exponent"),
         "triangular": (*_SCALES, "critical_density"),
         "sfpe": (*_SCALES, "free_density"),
+        "imo": _SCALES,
         "spline": (*_SCALES, "weights"),
         "network": (*_SCALES, *_NETWORK),
     }
@@ -85,6 +89,12 @@ class DoorsTable(Table):
 class RoutingTable(Table):
     queueing: NonNegative | None = None
     spread: NonNegative | None = None
+
+
+class StairsTable(Table):
+    down: Positive | None = None
+    up: Positive | None = None
+    boundary_layer: NonNegative | None = None
 
 
 class CorridorTable(Table):
@@ -128,11 +138,46 @@ def check_layout(corridor: CorridorTable, crowd: CrowdTable | None) -> None:
         )
 
 
+_LAW_TABLES: dict[str, type[Table]] = {
+    "speed": SpeedTable,
+    "cost": CostTable,
+    "doors": DoorsTable,
+    "routing": RoutingTable,
+    "stairs": StairsTable,
+}
+
+
 class Laws(Table):
     speed: SpeedTable = SpeedTable()
     cost: CostTable = CostTable()
     doors: DoorsTable = DoorsTable()
     routing: RoutingTable | None = None
+    stairs: StairsTable | None = None
+    preset: Annotated[Literal["imo", "sfpe"], AnyCase] | None = None
+
+    def over(self, base: "Laws") -> "Laws":
+        """The laws of `base` with whatever is stated here laid over them, key by key. Another law replaces all keys."""
+        tables = {name: getattr(base, name) for name in _LAW_TABLES}
+        for layer in (
+            PRESETS[self.preset] if self.preset else {},
+            self.model_dump(include=set(_LAW_TABLES), exclude_unset=True),
+        ):
+            for name, stated in layer.items():
+                before = tables[name].given() if tables[name] else {}
+                keeps = stated and stated.get("law", before.get("law")) == before.get("law")
+                tables[name] = (
+                    stated and validated(_LAW_TABLES[name], (before if keeps else {}) | stated) or tables[name]
+                )
+        return Laws.model_construct(**tables)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _law_of_the_preset(cls, data: Any) -> Any:
+        """So that the keys of a [speed] table are checked against the law that they will be laid over."""
+        preset = lower(data.get("preset")) if isinstance(data, dict) else None
+        if isinstance(preset, str) and preset in PRESETS and isinstance(data.get("speed"), dict):
+            return data | {"speed": PRESETS[preset]["speed"] | data["speed"]}
+        return data
 
 
 class Setting(Laws):
@@ -141,10 +186,12 @@ class Setting(Laws):
     arrivals: ArrivalsTable | None = None
 
 
-class ScenarioFile(Setting):
+class ScenarioFile(Setting, Questions):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         check_layout(self.corridor, self.crowd)
+        if self.stairs is not None:
+            raise ValueError("[stairs] would be ignored, as a corridor has none. Remove it")
         if self.crowd is None and self.arrivals is None:
             raise ValueError("There is no [crowd] and no [arrivals]. For an empty corridor give a density of 0")
         return self

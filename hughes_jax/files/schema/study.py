@@ -1,11 +1,10 @@
 """The tables of a study file."""
 
 import datetime
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from hughes_jax import limits
 from hughes_jax.errors import located
@@ -18,9 +17,11 @@ from hughes_jax.files.schema.base import (
     Positive,
     Range,
     Table,
-    is_number,
     lower,
+    validated,
 )
+from hughes_jax.files.schema.building import BuildingFile, is_building
+from hughes_jax.files.schema.layouts import Files, FileTable, LayoutTable, Moment, moment
 from hughes_jax.files.schema.scenario import ArrivalsTable, CorridorTable, CrowdTable, Setting, check_layout
 from hughes_jax.files.text import data_path
 from hughes_jax.readers.text import require_file
@@ -28,58 +29,13 @@ from hughes_jax.readers.text import require_file
 KINDS = ("trajectories", "counts", "egress")
 
 
-def _moment(value: Any) -> float | datetime.datetime:
-    """Seconds; or a time of day as seconds from midnight; or a date with a time."""
-    if isinstance(value, str):
-        if clock := re.fullmatch(r"\s*(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)\s*", value):
-            return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
-        if re.match(r"\d{4}-\d\d-\d\d[T ]", value):
-            return datetime.datetime.fromisoformat(value)
-    if isinstance(value, datetime.time):
-        return _moment(value.isoformat())
-    if is_number(value) or isinstance(value, datetime.datetime):
-        return value
-    raise ValueError(f'Expected a time in seconds, or one such as "10:02:00" or "2026-03-14 10:02:00", not {value!r}')
-
-
 def _start(value: Any) -> str | float | datetime.datetime:
     if lower(value) in ("first-entry", "last-entry"):
         return lower(value)
     try:
-        return _moment(value)
+        return moment(value)
     except ValueError as error:
         raise ValueError(str(error).replace("Expected", 'Expected "first-entry", "last-entry",')) from error
-
-
-def _name_or_position(value: Any) -> str | int:
-    if (isinstance(value, str) and value.strip()) or (type(value) is int and value >= 1):
-        return value
-    raise ValueError(f"Expected a name, or a position counted from 1, not {value!r}")
-
-
-NameOrPosition = Annotated[str | int, PlainValidator(_name_or_position)]
-
-
-class LayoutTable(Table):
-    """Where the data stand in a file, if that cannot be recognised."""
-
-    columns: dict[str, NameOrPosition] = {}
-    units: dict[str, str] = {}
-    sheet: NameOrPosition | None = None
-
-
-class FileTable(LayoutTable):
-    file: str
-
-
-def _files(value: Any) -> Any:
-    """A file or a list of them, each a name or a table with its own layout."""
-    return [
-        {"file": item} if isinstance(item, str) else item for item in (value if isinstance(value, list) else [value])
-    ]
-
-
-Files = Annotated[list[FileTable], BeforeValidator(_files), Field(min_length=1)]
 
 
 class WeightsTable(Table):
@@ -100,7 +56,7 @@ class FitTable(Table):
     learning_rate: Positive | None = None
     max_iterations: Count | None = None
     starts: Annotated[Count, Field(le=limits.STARTS)] | None = None
-    method: Annotated[Literal["smooth", "grid"], AnyCase] = "smooth"
+    method: Annotated[Literal["smooth", "grid"], AnyCase] | None = None
     particles: Count | None = None
 
     @model_validator(mode="after")
@@ -120,8 +76,10 @@ class RunTable(LayoutTable):
     frame_rate: Positive | None = None
     axis: Annotated[Literal["x", "y"], AnyCase] | None = None
     start: Annotated[str | float | datetime.datetime, PlainValidator(_start)] | None = None
-    end: Annotated[float | datetime.datetime, PlainValidator(_moment)] | None = None
-    exits: dict[Literal["left", "right"], str] = {}
+    end: Moment | None = None
+    exits: dict[str, str] = {}
+    building: str | None = None
+    weight: Positive = 1.0
     lines: list[Number] | None = None
     corridor: CorridorTable = CorridorTable()
     crowd: CrowdTable | None = None
@@ -135,6 +93,8 @@ class RunTable(LayoutTable):
         idle = {"unit", "axis", "lines"} & set(given) | ({"start"} if isinstance(self.start, str) else set())
         if idle and self.trajectories is None:
             raise ValueError(f"{', '.join(sorted(idle))} would be ignored, as the run has no trajectories. Remove it")
+        if self.building and (stated := {"trajectories", "corridor", "crowd", "arrivals"} & self.model_fields_set):
+            raise ValueError(f"{min(stated)} would be ignored, as the run is in a building. Remove it")
         if self.exits and not (self.counts or self.egress):
             raise ValueError("exits would be ignored, as the run has no counts or egress times. Remove it")
         return self
@@ -155,10 +115,27 @@ class StudyFile(Setting):
     fit: FitTable = FitTable()
     runs: list[RunTable] = []
     speed_density: list[SpeedDensityTable] = []
+    building: BuildingFile | None = None
+    """The study's own building, for the runs that name none."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _gather_building(cls, data: Any, handler: Any) -> Any:
+        if not (isinstance(data, dict) and is_building(data)):
+            return handler(data)
+        own = {key: data[key] for key in ("building", "rooms", "passages", "arrivals") if key in data}
+        study = {key: value for key, value in data.items() if key not in own}
+        return handler(study | {"building": validated(BuildingFile, own)})
+
+    def is_drill(self, run: RunTable) -> bool:
+        """Whether a run is in a building."""
+        return bool(run.building or self.building)
 
     def existing_data(self, path: Path) -> list[Path]:
         """Every data file of the study at `path`. One that is missing or too large is refused."""
         names = [name for run in self.runs for name in run.files] + [table.file for table in self.speed_density]
+        names += [run.building for run in self.runs if run.building]
+        names += [table.file for table in (self.building.arrivals if self.building else ()) if table.file]
         for name in names:
             with located(f"{path}: {data_path(path, name)}"):
                 require_file(data_path(path, name))
@@ -177,6 +154,10 @@ class StudyFile(Setting):
         if len(set(names)) < len(names):
             raise ValueError(f"Two runs are named {max(names, key=names.count)!r}. Give each its own name")
         for number, run in enumerate(self.runs, 1):
+            if self.is_drill(run):
+                if run.trajectories or run.crowd or run.arrivals or run.corridor.given():
+                    raise ValueError(f"run {run.name or number!r}: A run in a building has only counts or egress times")
+                continue
             crowd = run.crowd or (None if run.trajectories else self.crowd)
             try:
                 check_layout(self.corridor_of(run), crowd)

@@ -1,11 +1,14 @@
 """The evacuation of a building, in an engineer's terms."""
 
 import dataclasses
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.building import Building
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.method import Method, Outflow
@@ -36,6 +39,18 @@ class BuildingSolution(Evacuation):
     outflow: Outflow
     snapshots: Occupancy | None
     history: Occupancy
+
+    def people_through(self, name: str, t: Any) -> Float[Array, "..."]:
+        """How many have passed an exit, or a door by its dotted name, by time(s) `t`, the way that most go."""
+        plan = self.scenario.plan
+        if name in plan.exits:
+            return self.people_out(t)[plan.exits.index(name)]
+        if name not in plan.door_names:
+            raise InputError(f"There is no exit or door {name!r}. {suggestion(name, plan.exits + plan.door_names)}")
+        through = self.history.through[
+            :, [door for way in plan.ways for door in way.doors].index(plan.door_names.index(name))
+        ]
+        return jnp.interp(self._floats(t), self.history.times, through * jnp.sign(through[-1]))
 
     def _by_place(self, values: Float[np.ndarray, "times cells"]) -> dict[str, Float[np.ndarray, "times own"]]:
         mesh = self.history.mesh

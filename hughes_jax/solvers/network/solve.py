@@ -27,7 +27,7 @@ RESIDUE_PEOPLE = 0.05
 
 
 class Occupancy(eqx.Module):
-    """Every cell of a building at some times. The people out are as counted, so that all add up to rounding error."""
+    """Every cell of a building at some times."""
 
     mesh: Mesh = eqx.field(static=True)
     times: Float[Array, " times"]
@@ -36,7 +36,8 @@ class Occupancy(eqx.Module):
     """The part of the density that has yet to start moving."""
     outside: Float[Array, "times inflows"]
     """Those who have arrived and wait for room."""
-    out: Float[Array, "times exits"]
+    through: Float[Array, "times arcs"]
+    """The people who have left each way by each end, less those who came in by it."""
     area: Cells
     cell_length: Cells
     critical_density: Scalar
@@ -128,11 +129,11 @@ def solve_building(
     # Endless levels end the loop at once, where a building that is out of range might never empty.
     some = jnp.where(building.is_valid() & one_peak, jnp.where(people > 0, people, 1), jnp.inf)
     stepper, density, cell_length, expected = _prepared(building, mesh, some)
-    zero, entered, out = (
-        jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), len(building.exit_names))
+    zero, entered, through = (
+        jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), stepper.doors.size)
     )
     ahead = entered[:0] if stepper.choice is None else stepper.choice.first_costs(building, density)
-    start = State(density, zero, entered, out, ahead, people, zero, jnp.zeros_like(stepper.ladder.levels))
+    start = State(density, zero, entered, through, ahead, people, zero, jnp.zeros_like(stepper.ladder.levels))
     states, at = march(stepper, start, expected, step_limit, times, forward_only)
 
     def occupancy(states: State) -> Occupancy:
@@ -147,17 +148,18 @@ def solve_building(
             states.density,
             waiting,
             outside,
-            states.out,
+            states.through,
             stepper.area,
             cell_length,
             stepper.flow.peak,
         )
 
     end = jax.tree.map(lambda leaf: leaf[-1], states)
+    out = jax.vmap(mesh.exits.sum)(states.through).T
     blur = stepper.step * (3 + math.sqrt((1 - COURANT) * mesh.longest_route + max(mesh.routes.hops) / 2))
-    last, total = Ladder.time(end.passed, blur), jnp.where(people > 0, jnp.sum(end.out), 1)
-    knots = jnp.broadcast_to(jnp.minimum(states.clock, last), (out.size, states.clock.size))
-    outflow = Outflow(knots, states.out.T * (people / total), last, end.person_seconds / total)
+    last, total = Ladder.time(end.passed, blur), jnp.where(people > 0, jnp.sum(out[:, -1]), 1)
+    knots = jnp.broadcast_to(jnp.minimum(states.clock, last), out.shape)
+    outflow = Outflow(knots, out * (people / total), last, end.person_seconds / total)
     status = status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + stepper.step))
     snapshots = None if at is None else eqx.tree_at(lambda o: o.times, occupancy(at), times)
     return Run(with_peaks(status, one_peak), outflow, snapshots, history=occupancy(states))

@@ -23,7 +23,8 @@ class State(eqx.Module):
     density: Cells
     clock: Scalar
     entered: Inflows
-    out: Float[Array, " exits"]
+    through: Arcs
+    """The people who have left each way by each end, less those who came in by it."""
     ahead: Float[Array, " costs"]
     """The cost from the end of each arc to safety; empty where nobody has a choice."""
     remaining: Scalar
@@ -118,7 +119,7 @@ class BuildingStepper(Stepper[State]):
             density,
             state.clock + self.step,
             entered,
-            state.out + mesh.exits.sum(leaving),
+            state.through + leaving - received,
             ahead,
             remaining,
             state.person_seconds + self.step * halfway,

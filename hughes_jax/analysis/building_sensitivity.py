@@ -1,0 +1,218 @@
+"""What decides a building's evacuation: every derivative, checked by wide changes, and what to change first."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from hughes_jax.analysis.passes import by_grid, values_of
+from hughes_jax.analysis.quantities import Quantity
+from hughes_jax.errors import InputError, SolveError, listed, warn
+from hughes_jax.model.building import Building
+from hughes_jax.model.parameters import entries, named_values, with_parameters
+from hughes_jax.solvers.grid import Grid
+from hughes_jax.solvers.method import Method
+from hughes_jax.solvers.network.mesh import default_cells
+
+WIDE = 0.05
+"""The share by which a parameter is changed to see whether its derivative holds."""
+HOLDS = 0.04
+"""Derivatives hold if wide changes bear them out to this share of the whole gradient."""
+CHECKED, TRIED, SHOWN = 12, 16, 8
+_KINDS = (
+    (r"(?:rooms\.(?P<place>.+)\.doors\.(?P<door>.+)|passages\.(?P<passage>.+)\.(?P<end>from|to)_door)", 0.1),
+    (r"passages\.(?P<place>.+)\.width", 0.1),
+    (r"(?:rooms|passages)\.(?P<place>.+)\.people", -10.0),
+    (r"(?:rooms|passages)\.(?P<place>.+)\.delay(?P<key>\.median|\.scale|\.high)?", -10.0),
+)
+"""What an engineer can change, and a step for each: metres of door, metres of width, people, and seconds."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Change:
+    """One parameter changed by `step`, and by how much the quantity then changes in a new solve."""
+
+    parameter: str
+    step: float
+    effect: float
+    in_words: str
+
+
+@dataclasses.dataclass(frozen=True)
+class BuildingSensitivity:
+    """Derivatives of the quantity `of` by dotted name, with estimates of their errors, and `changes` by their effect.
+
+    A place with nobody in it has no derivative by its people: it is NaN.
+    """
+
+    scenario: Building
+    of: str
+    unit: str
+    value: float
+    value_error: float
+    parameters: dict[str, float]
+    parameter_errors: dict[str, float]
+    elasticities: dict[str, float]
+    elasticity_errors: dict[str, float]
+    changes: list[Change]
+    warnings: list[str]
+    method: str
+    resolution: int
+
+
+def grid_for(building: Building, method: Method | str | None, cells: int | None) -> Grid:
+    """The finer of the two grids. The coarser is the one that `simulate` takes by default."""
+    if isinstance(method, Grid) and cells is None:
+        return dataclasses.replace(method, forward_only=False)
+    if method not in (None, "grid"):
+        raise InputError('A building takes the method "grid", and its cells either by the method or by number.')
+    return Grid(2 * default_cells(building.plan) if cells is None else cells)
+
+
+def _numbers(tree: Building) -> dict[str, float]:
+    """The lists of arrivals and a crowd's edges are data rather than parameters."""
+    is_data = re.compile(r"arrivals\..*\.(times|people)|.*\.crowd\.edges").fullmatch
+    return entries({name: value for name, value in named_values(tree).items() if not is_data(name)})
+
+
+def _nudged(building: Building, inputs: Mapping[str, float], nudge: float) -> Building:
+    """Neighbouring groups change in opposite directions, but none grows past the jam density."""
+    groups = [name for name, value in inputs.items() if value and re.search(r"\.(people|density\[\d+\])$", name)]
+    changed = with_parameters(building, {name: inputs[name] * (1 + nudge * (-1) ** k) for k, name in enumerate(groups)})
+    try:
+        changed.validate()
+    except InputError:
+        return building
+    return changed
+
+
+def _wide_misses(
+    building: Building, grid: Grid, quantity: Quantity, inputs: Mapping[str, float], scaled: np.ndarray
+) -> np.ndarray:
+    """By how much wide differences depart from the derivatives, each taken times its input.
+
+    The largest are checked one by one. The rest are checked in halves, and whichever half fails is halved again.
+    """
+    names, order = list(inputs), [k for k in np.argsort(-np.abs(scaled)) if list(inputs.values())[k]]
+    misses, limit = np.zeros(scaled.size), HOLDS * np.linalg.norm(scaled)
+    # Signs that all lengthen the evacuation, so that hidden effects add up and do not cancel.
+    sign = np.array(
+        [1 if re.search(r"people|density\[|delay|length|factor|layer|size\[0", name) else -1 for name in names]
+    )
+    groups, budget = [[k] for k in order[:CHECKED]] + [order[CHECKED::2], order[CHECKED + 1 :: 2]], 60
+
+    def changed(group: list[int], way: float) -> Building:
+        return with_parameters(building, {names[k]: inputs[names[k]] * (1 + way * sign[k]) for k in group})
+
+    while groups := [group for group in groups if group][:budget]:
+        budget, unsettled = budget - len(groups), []
+        ends = values_of([changed(group, way) for group in groups for way in (WIDE, -WIDE)], grid, quantity)
+        for group, wide in zip(groups, np.nan_to_num((ends[::2] - ends[1::2]) / (2 * WIDE), nan=np.inf), strict=True):
+            miss = abs(wide - sign[group] @ scaled[group])
+            if len(group) > 1 and miss > limit / 2:
+                unsettled += [group[::2], group[1::2]]
+            elif len(group) == 1 and np.isfinite(miss):  # a door as wide as its passage cannot be widened
+                misses[group] = miss
+        groups = unsettled
+    return misses
+
+
+def _in_words(building: Building, kind: int, found: re.Match, step: float) -> str:
+    if kind == 0 and found["door"]:
+        return f"{100 * step:g} cm more at the door from {found['place']} to {found['door']}"
+    if kind == 0:
+        junction = building.plan.ways[building.plan.passages.index(found["passage"])].ends[found["end"] == "to"]
+        return f"{100 * step:g} cm more at the {junction} door of {found['passage']}"
+    if kind == 3:
+        return f"{-step:.3g} s less {(found['key'] or '').lstrip('.')} delay in {found['place']}".replace("  ", " ")
+    return (
+        f"{100 * step:g} cm more width of {found['place']}"
+        if kind == 1
+        else f"{-step:.3g} people fewer in {found['place']}"
+    )
+
+
+def _changes(
+    building: Building, grid: Grid, quantity: Quantity, inputs: Mapping[str, float], slopes: Mapping[str, float]
+) -> list[Change]:
+    """The most promising changes by their derivatives, each solved anew."""
+    options = []
+    for name, value in inputs.items():
+        for kind, (pattern, step) in enumerate(_KINDS):
+            if (found := re.fullmatch(pattern, name)) and value > 0:
+                step = max(step, -value / 2)
+                options.append((abs(step * slopes[name]), name, step, _in_words(building, kind, found, step)))
+    options = sorted(options, reverse=True)[:TRIED]
+    changed = [with_parameters(building, {name: inputs[name] + step}) for _, name, step, _ in options]
+    before, *after = values_of([building, *changed], grid, quantity)
+    changes = []
+    for (_, name, step, words), effect in zip(options, np.array(after) - before, strict=True):
+        if abs(effect) > 1e-3 * abs(before):
+            verb = ("saves", "costs") if quantity.unit == "s" else ("takes away", "adds")
+            changes.append(
+                Change(name, step, float(effect), f"{words} {verb[int(effect > 0)]} {abs(effect):.3g} {quantity.unit}")
+            )
+    return sorted(changes, key=lambda change: -abs(change.effect))[:SHOWN]
+
+
+def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> BuildingSensitivity:
+    """Reverse passes on two grids give all derivatives. Solves with wide changes then check and rank them."""
+    inputs = _numbers(building)
+    sizes, coarse = np.array(list(inputs.values())), grid.refined(0.5)
+    crowds = [_nudged(building, inputs, nudge) for nudge in (0.002, -0.002)] if building.has_choice else [building]
+    found = by_grid(
+        crowds,
+        grid,
+        quantity,
+        lambda tree: np.array(list(_numbers(tree).values())),
+        np.append(0, sizes),
+        slice(1, None),
+        False,
+    )
+    if not np.isfinite(found.figures).all():
+        raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
+    value, slopes = found.figures[0], found.figures[1:]
+    misses = _wide_misses(building, coarse, quantity, inputs, slopes * sizes)
+    errors = np.maximum(found.errors[1:], misses / np.where(sizes != 0, np.abs(sizes), 1))
+    empty = np.array(
+        [not size and bool(re.search(r"\.(people|density\[\d+\])$", name)) for name, size in inputs.items()]
+    )
+    slopes, errors = (np.where(empty, np.nan, each + 0.0) for each in (slopes, errors))
+
+    def by_name(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(inputs, values.tolist(), strict=True))
+
+    changes, notes = _changes(building, coarse, quantity, inputs, by_name(slopes)), []
+    if np.linalg.norm(misses) > HOLDS * np.linalg.norm(np.nan_to_num(slopes) * sizes):
+        worst = [
+            name
+            for name, miss in sorted(by_name(misses).items(), key=lambda item: -item[1])
+            if miss > 0.3 * misses.max()
+        ]
+        notes.append(
+            f"The derivatives by {listed(worst, 6)} hold for small changes only: within {WIDE:.0%}, another door or "
+            "group comes to decide, or people change their route. The listed changes are solved anew, and do hold."
+        )
+    for change in changes:
+        if change.step > 0 < change.effect > 5e-3 * value and quantity.unit == "s":
+            notes.append(
+                f"{change.in_words}. That is the route choice, or who yields where flows merge, and not a fault."
+            )
+    warn(*notes)
+    relative = sizes / (value or np.nan)
+    return BuildingSensitivity(
+        scenario=building,
+        of=quantity.name,
+        unit=quantity.unit,
+        value=float(value),
+        value_error=float(found.errors[0]),
+        parameters=by_name(slopes),
+        parameter_errors=by_name(errors),
+        elasticities=by_name(slopes * relative),
+        elasticity_errors=by_name(np.abs(errors * relative)),
+        changes=changes,
+        warnings=notes,
+        method="grid",
+        resolution=grid.cells,
+    )

@@ -1,0 +1,241 @@
+"""Design by gradient: the least time for a total, or the least total for a target time."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+from tqdm import tqdm
+
+from hughes_jax.analysis.bundle import Bundle, Point, Visit
+from hughes_jax.analysis.passes import passes, values_of
+from hughes_jax.analysis.quantities import Quantity
+from hughes_jax.analysis.uncertain import Draw, draw, sampling_method
+from hughes_jax.errors import InputError, SolveError, located, warn
+from hughes_jax.model.distributions import Distribution
+from hughes_jax.model.parameters import get_parameter, spelt_properly, with_parameters
+from hughes_jax.model.problem import Problem
+from hughes_jax.model.scatter import Scatter
+from hughes_jax.solvers.grid import Grid
+
+TIME = Quantity("evacuation_time")
+FINER = 4
+SEARCH_SAMPLES, CHECK_SAMPLES = 64, 512
+CLOSE = 1e-3
+"""A time meets its target to this share."""
+DISAGREES = 0.02
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    """`value` and `start_value` are times in seconds by the check: a finer grid, or for a quantile more samples."""
+
+    scenario: Problem
+    """With the parameters that were found."""
+    parameters: dict[str, float]
+    start: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    value: float
+    start_value: float
+    search_value: float
+    """The time as the search saw it."""
+    total: float
+    target: float | None
+    quantile: float | None
+    met: bool
+    """False if no values within the bounds meet the target. The parameters are then the quickest."""
+    converged: bool
+    solves: int
+    warnings: list[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Timer:
+    """The evacuation time of a design, or a quantile of it over samples."""
+
+    scenario: Problem
+    names: list[str]
+    method: Grid
+    drawn: Draw | None = None
+    quantile: float = 0.5
+
+    def _scenarios(self, point: Point) -> list[Problem]:
+        rows: Any = [{}] if self.drawn is None else self.drawn.table.to_dict("records")
+        return [with_parameters(self.scenario, row | dict(zip(self.names, point, strict=True))) for row in rows]
+
+    def _weighted(self, scenarios: Sequence[Problem]) -> tuple[float, np.ndarray]:
+        """Harrell and Davis's estimate of the quantile, which is smooth in the design, and each sample's weight."""
+        times = values_of(scenarios, self.method, TIME)
+        if self.drawn is None:
+            return float(times[0]), np.ones(1)
+        if self.drawn.unexplained:
+            times = self.drawn.with_unexplained(times, values_of(scenarios, self.method, Quantity("mean_transit_time")))
+        count, weights = times.size, np.zeros(times.size)
+        shape = (count + 1) * np.array([self.quantile, 1 - self.quantile])
+        weights[np.argsort(times)] = np.diff(
+            special.betainc(*shape, np.arange(count + 1) / count)
+        )  # failures come last
+        weights = np.where(weights > 0.02 * weights.max(), weights, 0)
+        return float(times[weights > 0] @ weights[weights > 0] / weights.sum()), weights / weights.sum()
+
+    def time(self, point: Point) -> float:
+        return self._weighted(self._scenarios(point))[0]
+
+    def time_and_slope(self, point: Point) -> tuple[float, Point]:
+        scenarios = self._scenarios(point)
+        time, weights = (None, np.ones(1)) if self.drawn is None else self._weighted(scenarios)
+
+        def flatten(gradient: Problem) -> np.ndarray:
+            return np.array([get_parameter(gradient, name) for name in self.names])
+
+        try:
+            rows = passes([(scenarios[k], self.method) for k in np.flatnonzero(weights)], TIME, flatten)[0]
+        except (SolveError, InputError):
+            return np.nan, np.zeros(point.size)
+        mean = weights[weights > 0] @ rows
+        return float(mean[0] if time is None else time), mean[1:]
+
+
+def _checked_bounds(
+    scenario: Problem, free: Mapping[str, Sequence[float]], total: float | None
+) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, pair in free.items():
+        name = spelt_properly(scenario, name)
+        if np.ndim(get_parameter(scenario, name)) or len(pair) != 2 or not -np.inf < pair[0] < pair[1] < np.inf:
+            raise InputError(f"{name} must be one number, with two bounds in increasing order.")
+        bounds[name] = (float(pair[0]), float(pair[1]))
+        for bound in pair:
+            with located(f"{name} at its bound of {bound:g}"):
+                with_parameters(scenario, {name: bound}).validate()
+    if not bounds:
+        raise InputError("free must name at least one parameter, with its bounds.")
+    least, most = np.sum(list(bounds.values()), axis=0)
+    if total is not None and not least - 1e-9 <= total <= most + 1e-9:
+        raise InputError(f"The bounds allow a total from {least:g} to {most:g}, not {total:g}. Change either.")
+    return bounds
+
+
+def _for_target(bundle: Bundle, quickest: Visit, target: float) -> tuple[Visit, bool]:
+    """The total nearest to the slow end of the bounds that meets the target, by a bracketing search on the total.
+
+    For widths that is the least total, and for people the greatest.
+    """
+    corners = [bundle.visit(corner) for corner in (bundle.low, bundle.high)]
+    meets, misses, converged = quickest, max(corners, key=lambda visit: np.nan_to_num(visit.time, nan=np.inf)), True
+    if misses.time <= target:
+        return misses, True
+    for step in range(40):
+        ends = np.array([meets.point.sum(), misses.point.sum()])
+        if (
+            meets.time > target * (1 - CLOSE)
+            and step > 1
+            and np.ptp(ends) < 0.01 * abs(ends[0])
+            or np.ptp(ends) <= CLOSE * np.abs(ends).max()
+        ):
+            break
+        share = np.nan_to_num((1 / meets.time - 1 / target) / (1 / meets.time - 1 / misses.time), nan=0.5)
+        share = 0.5 if step % 3 == 2 else float(np.clip(share, 0.02, 0.98))
+        found, converged = bundle.minimise(
+            meets.point + share * (misses.point - meets.point), ends[0] + share * (ends[1] - ends[0])
+        )
+        meets, misses = (found, misses) if found.time <= target else (meets, found)
+    return meets, converged
+
+
+def _search(
+    bundle: Bundle, check: _Timer, start: Point, total: float | None, target: float | None
+) -> tuple[Visit, float, bool]:
+    """The best visit, its time by the check, and whether the search converged."""
+    best, converged = bundle.minimise(start, total)
+    if not np.isfinite(best.time):
+        raise SolveError(
+            "The scenario cannot be solved at the first design. Simulate it, or narrow the uncertain inputs."
+        )
+    quickest, value, aim = best, check.time(best.point), target
+    for _ in range(4 if target is not None and value <= target else 0):
+        assert aim is not None and target is not None
+        best, converged = _for_target(bundle, quickest, max(aim, quickest.time))
+        value = check.time(best.point)
+        if value <= target * (1 + CLOSE) and (value >= target * (1 - 3 * CLOSE) or best.time < aim * (1 - 3 * CLOSE)):
+            break
+        aim = best.time * target / value * (1 - CLOSE / 2)  # so that the check, and not only the search, meets it
+    return best, value, converged
+
+
+def design(
+    scenario: Problem,
+    free: Mapping[str, Sequence[float]],
+    *,
+    total: float | None = None,
+    target: float | None = None,
+    quantile: float | None = None,
+    uncertain: Mapping[str, Distribution] | None = None,
+    scatter: Scatter | None = None,
+    method: Grid | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Design:
+    """Choose the `free` parameters, by dotted name with bounds, for the least evacuation time.
+
+    With `total` their sum is fixed. With `target`, in seconds, find instead the least sum that meets it, or the
+    greatest if more is slower, as with people. With `quantile`, the time is that quantile under the `uncertain` inputs
+    and a fit's `scatter`.
+    """
+    if total is not None and target is not None:
+        raise InputError("Give a total or a target, not both.")
+    if (quantile is None) == bool(uncertain or scatter) or not 0 < (quantile or 0.5) < 1:
+        raise InputError("A quantile lies between 0 and 1, and goes with uncertain inputs or a fit's scatter.")
+    scenario, method = scenario.including(free).as_arrays(), method or sampling_method(scenario)
+    if not isinstance(method, Grid):
+        raise InputError("A design is searched on the grid. Use method=Grid(...).")
+    bounds = _checked_bounds(scenario, free, total)
+    timer, check = _Timer(scenario, list(bounds), method), _Timer(scenario, list(bounds), method.refined(FINER))
+    if quantile is not None:
+        if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
+            raise InputError(f"{both[0]} cannot be both free and uncertain.")
+        few, many = (
+            draw(scenario, uncertain or {}, scatter, count, seed + k, 1)
+            for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
+        )
+        timer, check = (_Timer(scenario, list(bounds), method, drawn, quantile) for drawn in (few, many))
+    start, (low, high) = (
+        np.array([get_parameter(scenario, name) for name in bounds], float),
+        np.array(list(bounds.values())).T,
+    )
+    with tqdm(desc="Designing", unit=" steps", disable=not progress) as bar:
+        bundle = Bundle(lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high)
+        best, value, converged = _search(bundle, check, start, total, target)
+    if not np.isfinite(value):
+        raise SolveError("The check of the design failed. Simulate it, or narrow the uncertain inputs.")
+    met, parameters = (
+        target is None or value <= target * (1 + CLOSE),
+        dict(zip(bounds, best.point.tolist(), strict=True)),
+    )
+    notes = {
+        f"The target of {target or 0:g} s cannot be met within the bounds: the least time is {value:.4g} s.": not met,
+        "The search had not converged. Run it again from the scenario that it wrote.": not converged,
+        f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.": abs(
+            best.time - value
+        )
+        > DISAGREES * value * (1 if quantile is None else 2),
+    }
+    result = Design(
+        scenario=with_parameters(scenario, parameters),
+        parameters=parameters,
+        start=dict(zip(bounds, start.tolist(), strict=True)),
+        bounds=bounds,
+        value=value,
+        start_value=check.time(start),
+        search_value=best.time,
+        total=float(best.point.sum()),
+        target=target,
+        quantile=quantile,
+        met=bool(met),
+        converged=converged,
+        solves=len(bundle.visits),
+        warnings=[note for note, applies in notes.items() if applies],
+    )
+    warn(*result.warnings)
+    return result

@@ -1,0 +1,206 @@
+"""The distribution of the evacuation time when inputs are uncertain, and which of them cause its variance."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy import special
+
+from hughes_jax import limits
+from hughes_jax.analysis.sweep import sweep
+from hughes_jax.errors import InputError, listed, warn
+from hughes_jax.model.distributions import Distribution
+from hughes_jax.model.parameters import entries, get_parameter, named_values, spelt_properly
+from hughes_jax.model.problem import Problem
+from hughes_jax.model.scatter import Scatter
+from hughes_jax.solvers.grid import Grid
+from hughes_jax.solvers.method import Method
+from hughes_jax.solvers.solution import default_method
+
+SAMPLES = 1024
+REPLICATES = 8
+"""Samples come in this many independently scrambled sets, whose differences give the sampling error."""
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+UNEXPLAINED = "unexplained"
+Samples = Float[np.ndarray, " samples"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Draw:
+    """Sampled inputs: the parameters by dotted name, and the independent normal scores that they came from."""
+
+    table: pd.DataFrame
+    scores: pd.DataFrame
+    unexplained: float
+    """The standard deviation of what a fit could not explain, as a share of the mean time inside."""
+
+    def with_unexplained(self, times: Samples, inside: Samples) -> Samples:
+        """Solved evacuation times with the fit's own error added."""
+        if UNEXPLAINED not in self.scores:
+            return times
+        return times + self.unexplained * inside * self.scores[UNEXPLAINED].to_numpy()
+
+
+def draw(
+    scenario: Problem,
+    inputs: Mapping[str, Distribution],
+    scatter: Scatter | None,
+    samples: int,
+    seed: int,
+    replicates: int = REPLICATES,
+) -> Draw:
+    """Scrambled Sobol samples of the `inputs`, and of those parameters of a fit that the scenario has."""
+    from scipy.stats import qmc  # slow to import
+
+    if samples < 4 * replicates or seed < 0:
+        raise InputError(f"Take at least {4 * replicates} samples, and a seed of 0 or more.")
+    limits.require_within(samples, limits.SAMPLES, "samples", "Draw fewer.")
+    inputs = {spelt_properly(scenario, name): law for name, law in inputs.items()}
+    if lists := [name for name in inputs if np.ndim(get_parameter(scenario, name))]:
+        raise InputError(f"{lists[0]} is a list. Name one entry of it, such as {lists[0]}[0].")
+    own = {name.casefold(): name for name in entries(named_values(scenario))}
+    fitted = [own.get(name.casefold()) for name in (scatter.names if scatter else ())]
+    kept = [k for k, name in enumerate(fitted) if name and name not in inputs]
+    names = [*inputs, *(fitted[k] for k in kept), *[UNEXPLAINED] * bool(scatter)]
+    if not names:
+        raise InputError("Nothing is uncertain. Add an [uncertain] table, or use a fit to several runs.")
+    with warnings.catch_warnings(action="ignore"):  # of counts that are no power of 2
+        sets = [
+            qmc.Sobol(len(names), rng=random).random(-(-samples // replicates))
+            for random in np.random.default_rng(seed).spawn(replicates)
+        ]
+    shares = np.clip(np.stack(sets, axis=1).reshape(-1, len(names))[:samples], 1e-9, 1 - 1e-9)
+    table, scores = (
+        {name: law.quantile(shares[:, k]) for k, (name, law) in enumerate(inputs.items())},
+        special.ndtri(shares),
+    )
+    if scatter and kept:
+        table |= dict(
+            zip(names[len(inputs) : -1], scatter.only(kept).drawn(scores[:, len(inputs) : -1]).T, strict=True)
+        )
+    if not table:
+        raise InputError("The scenario has none of the fit's parameters, and no [uncertain] table.")
+    return Draw(
+        pd.DataFrame(table),
+        pd.DataFrame(scores, columns=pd.Index(names)),
+        scatter.unexplained["last"] if scatter else 0.0,
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Spread:
+    """Evacuation times in seconds. A sample that failed counts as one that never ends, and is NaN in `times`."""
+
+    quantiles: dict[str, float]
+    quantile_errors: dict[str, float]
+    """Standard errors of sampling."""
+    shares: dict[str, float]
+    """The share of the variance that each input causes by itself."""
+    interactions: float
+    """The share that only inputs together cause."""
+    mean: float
+    deviation: float
+    limit: float | None
+    exceedance: float | None
+    """The chance that the time is above `limit`."""
+    exceedance_error: float | None
+    samples: int
+    failed: int
+    failures: dict[str, int]
+    warnings: list[str]
+    times: Samples
+    table: pd.DataFrame
+
+
+def _quantiles(times: Samples) -> np.ndarray:
+    longest = np.finfo(float).max ** 0.5
+    found = np.quantile(np.where(np.isnan(times), longest, times), LEVELS, method="hazen")
+    return np.where(found > np.nanmax(times, initial=0), np.nan, found)
+
+
+def variance_shares(scores: pd.DataFrame, times: Samples) -> dict[str, float]:
+    """First-order Sobol indices, from one regression on Hermite polynomials of each input's normal score."""
+    count, inputs = scores.shape
+    degree = int(np.clip(count // (8 * inputs), 1, 5))
+    if count <= 2 * inputs:
+        return dict.fromkeys(scores, np.nan)
+    if np.ptp(times) <= 1e-9 * abs(times.mean()):
+        return dict.fromkeys(scores, 0.0)
+    basis = np.polynomial.hermite_e.hermevander(scores.to_numpy(), degree)[..., 1:]
+    basis, centred = basis - basis.mean(axis=0), times - times.mean()
+    weights = np.linalg.lstsq(basis.reshape(count, -1), centred)[0].reshape(inputs, degree)
+    parts = np.einsum("sid,id->si", basis, weights)
+    # Each weight also fits some of what the inputs cause only together.
+    noise = degree * np.var(centred - parts.sum(axis=1)) / (count - inputs * degree)
+    shares = np.clip((parts.T @ centred / count - noise) / centred.var(), 0, 1)
+    return dict(sorted(zip(scores, shares.tolist(), strict=True), key=lambda item: -item[1]))
+
+
+def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None) -> Spread:
+    """The statistics of a sweep over the drawn inputs."""
+    inside = solved["mean_transit_time" if "mean_transit_time" in solved else "mean_egress_time"].to_numpy(float)
+    times = drawn.with_unexplained(solved["evacuation_time"].to_numpy(float), inside)
+    finished, sets, keys = np.isfinite(times), [times[k::REPLICATES] for k in range(REPLICATES)], list(map(str, LEVELS))
+    failures = {str(cause): int(count) for cause, count in solved["status"][~finished].value_counts().items()}
+    notes = []
+    if failures:
+        notes.append(
+            f"{np.sum(~finished)} of {times.size} samples failed ({listed(f'{n} {c}' for c, n in failures.items())}). "
+            "They count as evacuations that never end; the mean and the shares are of the others. A law may reach "
+            "values that are impossible, such as a negative width or more people than fit."
+        )
+
+    def error(values: Any) -> Any:
+        return np.std(values, axis=0, ddof=1) / np.sqrt(REPLICATES)
+
+    shares = variance_shares(drawn.scores.loc[finished], times[finished])
+    warn(*notes)
+    return Spread(
+        quantiles=dict(zip(keys, _quantiles(times).tolist(), strict=True)),
+        quantile_errors=dict(zip(keys, error([_quantiles(each) for each in sets]).tolist(), strict=True)),
+        shares=shares,
+        interactions=float(np.maximum(1 - sum(shares.values()), 0)) * any(shares.values()),
+        mean=float(times[finished].mean()) if finished.any() else np.nan,
+        deviation=float(times[finished].std()) if finished.any() else np.nan,
+        limit=limit,
+        exceedance=None if limit is None else float(np.mean(~(times <= limit))),
+        exceedance_error=None if limit is None else float(error([np.mean(~(each <= limit)) for each in sets])),
+        samples=times.size,
+        failed=int(np.sum(~finished)),
+        failures=failures,
+        warnings=notes,
+        times=times,
+        table=solved,
+    )
+
+
+def uncertainty(
+    scenario: Problem,
+    inputs: Mapping[str, Distribution] | None = None,
+    *,
+    scatter: Scatter | None = None,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    limit: float | None = None,
+    method: Method | None = None,
+    progress: bool = False,
+) -> Spread:
+    """The distribution of the evacuation time, when the `inputs`, by dotted name, follow their laws.
+
+    `scatter` is a fit's, and adds what it leaves open of the next run. `limit` is a time in seconds whose chance of
+    being exceeded is wanted. The samples are solved as a sweep, on every device.
+    """
+    drawn = draw(scenario, inputs or {}, scatter, samples, seed)
+    return spread_of(
+        drawn, sweep(scenario, drawn.table, method=method or sampling_method(scenario), progress=progress).table, limit
+    )
+
+
+def sampling_method(scenario: Problem) -> Grid:
+    """The grid, which is the most accurate for its time on many scenarios."""
+    method = default_method(scenario)
+    return method if isinstance(method, Grid) else Grid(500)

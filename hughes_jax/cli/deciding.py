@@ -1,0 +1,169 @@
+"""`hughes-jax uncertainty` and `hughes-jax design`."""
+
+import contextlib
+import json
+import sys
+from typing import Any
+
+import pandas as pd
+
+from hughes_jax.analysis.designing import Design, design
+from hughes_jax.analysis.sweep import sweep, sweep_chunks
+from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, sampling_method, spread_of
+from hughes_jax.cli.common import Result, presented, scenario_with_warnings
+from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.errors import located, warn
+from hughes_jax.files.designs import scenario_text
+from hughes_jax.files.fits import scatter_in
+from hughes_jax.files.formatting import json_text, shown, with_error
+from hughes_jax.files.output import Output
+from hughes_jax.files.pages import Section
+from hughes_jax.files.sweeps import SweepStore, sweep_identity
+from hughes_jax.model.distributions import Distribution
+from hughes_jax.model.problem import Problem
+from hughes_jax.solvers.grid import Grid
+
+
+def _laws(given: ScenarioInput) -> dict[str, Distribution]:
+    return {name: table.built() for name, table in given.file.uncertain.items()}
+
+
+def _laws_section(given: ScenarioInput, has_scatter: bool) -> Section:
+    text = (
+        f"The fitted parameters vary as they did between the fit's runs; {UNEXPLAINED!r} is what they did not explain."
+    )
+    rows = [(name, repr(law)) for name, law in _laws(given).items()]
+    return Section("What is uncertain", text * has_scatter, [("input", "law"), *rows] if rows else ())
+
+
+def _solved_in(output: Output, scenario: Problem, drawn: Draw, method: Grid, restart: bool) -> tuple[pd.DataFrame, int]:
+    """The samples, solved into a folder from which they resume, and how many were there before."""
+    folder, identity = (
+        output.folder / "samples",
+        sweep_identity(scenario, drawn.table, "grid", method.cells, False, None),
+    )
+    with contextlib.suppress(OSError, ValueError, KeyError):  # samples of a finished result are replaced, as it is
+        done = json.loads(output["uncertainty.json"].read_bytes())["fingerprint"]
+        restart = restart or identity != done == json.loads((folder / "sweep.json").read_bytes())["fingerprint"]
+    store = SweepStore(folder, identity, restart)
+    before = store.rows
+    try:
+        for chunk in sweep_chunks(scenario, drawn.table, method=method, skip=before, chunk_size=128, progress=True):
+            store.append(chunk, None)
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command again to go on.", file=sys.stderr)
+        raise
+    return pd.read_csv(store.finish(), float_precision="round_trip"), before
+
+
+def _spread_sections(spread: Spread) -> list[Section]:
+    text = f"Of {spread.samples} samples, {spread.failed} failed. The mean evacuation time is {shown(spread.mean)} s."
+    if spread.exceedance is not None:
+        text += f" The chance that it exceeds {spread.limit:g} s is {spread.exceedance:.1%} ± {spread.exceedance_error:.1%}."
+    quantiles = [
+        (f"{float(level):.0%}", with_error(time, spread.quantile_errors[level]))
+        for level, time in spread.quantiles.items()
+    ]
+    shares = [
+        (name, shown(share, ".0%"))
+        for name, share in (spread.shares | {"inputs together": spread.interactions}).items()
+    ]
+    return [
+        Section("How long", text, [("chance", "over within (s) ± sampling error"), *quantiles]),
+        Section("What causes the variance", "", [("input", "share of the variance"), *shares]),
+    ]
+
+
+def run_uncertainty(
+    given: ScenarioInput,
+    samples: int,
+    seed: int,
+    limit: float | None,
+    cells: int | None,
+    restart: bool,
+    output: Output | None,
+) -> Result:
+    """Sample, write the results to `output` if there is one, and return them for a script and for a person."""
+    (scenario, notes), scatter = scenario_with_warnings(given), scatter_in(given.fit)
+    method = sampling_method(scenario) if cells is None else Grid(cells)
+    with located(given.path):
+        drawn = draw(scenario, _laws(given), scatter, samples, seed)
+    if output:
+        solved, before = _solved_in(output, scenario, drawn, method, restart)
+    else:
+        solved, before = sweep(scenario, drawn.table, method=method, chunk_size=128, progress=True).table, 0
+    spread = spread_of(drawn, solved, limit)
+    record = {name: value for name, value in vars(spread).items() if name not in ("times", "table")}
+    if given.fit is not None and scatter is None:
+        notes.append("The fit does not say how runs differ, so its laws count as certain. Fit several runs to know.")
+        warn(notes[-1])
+    record |= {"seed": seed, "resumed_at": before, "warnings": notes + spread.warnings}
+    if output:
+        from hughes_jax.plots import plot_bars, plot_spread
+        from hughes_jax.plots.canvas import panels
+
+        identity = sweep_identity(scenario, drawn.table, "grid", method.cells, False, None)
+        output.write("uncertainty.json", json_text(record | {"fingerprint": identity}))
+        figure, (times, shares) = panels(2, 2, (5.6, 4.0))
+        plot_spread(spread, times)
+        plot_bars(spread.shares, "share of the variance", shares)
+        output.save("uncertainty.png", figure)
+    sections = [*_spread_sections(spread), _laws_section(given, scatter is not None)]
+    images = {
+        "uncertainty.png": f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
+    }
+    return record, presented(
+        given, "how long, at worst", "uncertainty.html", scenario, record["warnings"], sections, images, output
+    )
+
+
+def _design_section(found: Design) -> Section:
+    time = "evacuation time" if found.quantile is None else f"{found.quantile:.0%} quantile of the evacuation time"
+    check = "a grid four times as fine" if found.quantile is None else "fresh samples"
+    goal = "" if found.target is None else f" The target of {found.target:g} s is {'met' if found.met else 'not met'}."
+    text = (
+        f"The {time} goes from {shown(found.start_value)} s to {shown(found.value)} s, as checked on {check}.{goal} "
+        f"The parameters add up to {shown(found.total)}."
+    )
+    rows = [
+        (name, shown(found.start[name]), shown(value), "{:g} to {:g}".format(*found.bounds[name]))
+        for name, value in found.parameters.items()
+    ]
+    return Section("Design", text, [("parameter", "as given", "as designed", "bounds"), *rows])
+
+
+def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Output | None) -> Result:
+    """Design, write the results to `output` if there is one, and return them for a script and for a person."""
+    (scenario, notes), table = scenario_with_warnings(given), given.file.design
+    assert table is not None
+    chance: dict[str, Any] = (
+        {} if table.quantile is None else {"uncertain": _laws(given), "scatter": scatter_in(given.fit)}
+    )
+    with located(given.path):
+        found = design(
+            scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
+        )
+    record = {name: value for name, value in vars(found).items() if name != "scenario"} | {
+        "warnings": notes + found.warnings
+    }
+    sections = [_design_section(found)] + [_laws_section(given, chance.get("scatter") is not None)] * bool(chance)
+    if output:
+        from hughes_jax.plots import plot_design
+        from hughes_jax.plots.canvas import panels
+
+        remark = "Written by hughes-jax design." + " It does NOT meet the target." * (not found.met)
+        output.write(
+            "designed.toml", scenario_text(given.document, found.scenario, list(found.parameters), given.shut, remark)
+        )
+        output.write("design.json", json_text(record))
+        figure, (ax,) = panels(1, 1, (8.0, 1.8 + 0.3 * len(found.parameters)))
+        plot_design(found, ax)
+        output.save("design.png", figure)
+        record["scenario"] = str(output["designed.toml"])
+        sections.append(
+            Section("The new scenario", "It is written as designed.toml. The inputs in the page are its own.")
+        )
+    images = {"design.png": "Each free parameter between its bounds."}
+    return record, presented(
+        given, "a design", "design.html", found.scenario, record["warnings"], sections, images, output
+    )

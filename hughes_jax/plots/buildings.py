@@ -1,0 +1,163 @@
+"""Pictures of a building and its evacuation."""
+
+import jax
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from hughes_jax.analysis.building_sensitivity import BuildingSensitivity
+from hughes_jax.errors import InputError, suggestion
+from hughes_jax.model.building import Building
+from hughes_jax.plots.canvas import DENSITY_LABEL, axes_or_new, label
+from hughes_jax.plots.layout import Places, junction_places, way_points
+from hughes_jax.solvers.network.solution import BuildingSolution
+
+MOST_NAMES = 120
+
+
+def network_size(building: Building, places: Places | None = None) -> tuple[float, float]:
+    """Inches in which the network can be read."""
+    points = np.array(list(junction_places(building.plan, places).values()))
+    columns, rows = (np.unique(points[:, k].round(6)).size for k in (0, 1))
+    return float(np.clip(2.2 + 1.3 * columns, 6.5, 16)), float(np.clip(1 + 0.55 * rows, 4, 20))
+
+
+def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Places | None) -> LineCollection:
+    """The junctions with their names, and each way in `counts` pieces that are yet to be coloured."""
+    plan, found = building.plan, junction_places(building.plan, places)
+    lines = way_points(plan, found, counts.tolist())
+    for way, line in zip(plan.ways, lines, strict=True):
+        is_shut = way.sealed or any(way.shut)
+        ax.plot(
+            *line.T,
+            color="0.3",
+            linewidth=8.5,
+            solid_capstyle="butt",
+            linestyle=(0, (0.25, 0.2)) if way.is_stairs else "-",
+            zorder=1,
+        )
+        if is_shut:
+            ax.plot(
+                *line[-1 if way.shut[1] else 0 if way.shut[0] else len(line) // 2],
+                "x",
+                color="red",
+                markersize=14,
+                zorder=5,
+            )
+    pieces = LineCollection(
+        list(np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])),
+        linewidths=6,
+        zorder=2,
+        capstyle="projecting",
+    )
+    ax.add_collection(pieces)
+    for name, place in found.items():
+        marker, colour = (
+            ("v", "#009e73") if name in plan.exits else ("s", "#cfe3f3") if name in plan.rooms else ("o", "white")
+        )
+        ax.plot(*place, marker, color=colour, markeredgecolor="0.2", markersize=8 if marker == "o" else 11, zorder=3)
+        if name[0] != "\0" and (len(found) <= MOST_NAMES or name in plan.exits):
+            ax.annotate(label(name, 24), place, (9, -3), textcoords="offset points", fontsize="small", zorder=4)
+    ax.margins(0.18, 0.06)
+    ax.set_axis_off()
+    return pieces
+
+
+def _cell_colours(solution: BuildingSolution, ax: Axes, places: Places | None) -> tuple[LineCollection, np.ndarray]:
+    history = jax.device_get(solution.require_finished().history)
+    pieces = _draw_network(solution.scenario, history.mesh.counts, ax, places)
+    pieces.set(cmap="YlOrRd", norm=Normalize(0, float(solution.scenario.speed.jam_density)))
+    return pieces, np.asarray(history.density)[:, history.mesh.way >= 0]
+
+
+def plot_network(solution: BuildingSolution, ax: Axes | None = None, places: Places | None = None) -> Axes:
+    """The network with the greatest density at each point, which shows the queues. Stairs have a broken edge."""
+    ax = axes_or_new(ax)
+    pieces, density = _cell_colours(solution, ax, places)
+    pieces.set_array(density.max(axis=0))
+    ax.figure.colorbar(pieces, ax=ax, label=f"greatest {DENSITY_LABEL}", shrink=0.7)
+    return ax
+
+
+def plot_derivatives(result: BuildingSensitivity, ax: Axes | None = None, places: Places | None = None) -> Axes:
+    """The network with what 10 cm more would change at each door, and along each passage, by the derivatives."""
+    ax, plan = axes_or_new(ax), result.scenario.plan
+    pieces, effects = _draw_network(result.scenario, np.full(len(plan.ways), 8), ax, places), []
+    for way in plan.ways:
+        along = result.parameters.get(f"{plan.dotted(way.place)}.width", 0.0)
+        tail, head = (result.parameters[plan.door_names[door]] if door >= 0 else along for door in way.doors)
+        effects += [tail] * 3 + [along] * 2 + [head] * 3
+    most = 0.1 * np.abs(effects).max() or 1
+    pieces.set(cmap="RdBu_r", norm=Normalize(-most, most), array=0.1 * np.array(effects))
+    ax.figure.colorbar(pieces, ax=ax, label=f"{result.unit} for 10 cm more width", shrink=0.7)
+    return ax
+
+
+def _route(solution: BuildingSolution, start: str | None) -> list[int]:
+    """The arcs from a place to an exit, always by the one that most people take."""
+    plan, through = solution.scenario.plan, np.asarray(solution.history.through)[-1]
+    if start is not None and start not in plan.places:
+        raise InputError(f"There is no room or passage {start!r} to start from. {suggestion(start, plan.places)}")
+    hops = plan.routes.hops
+    arcs = [
+        arc for arc, left in enumerate(hops) if left >= 0 and start in (None, plan.places[plan.ways[arc // 2].place])
+    ]
+    if not arcs:
+        raise InputError(f"No route leads out of {start!r}.")
+    route = [
+        max(
+            arcs, key=lambda arc: (hops[arc] * (through[arc] > 0.5), through[arc]) if start is None else (through[arc],)
+        )
+    ]
+    while onward := [arc for arc in plan.routes.onward[route[-1]] if arc // 2 not in {taken // 2 for taken in route}]:
+        route.append(max(onward, key=through.__getitem__))
+    return route
+
+
+def plot_route(solution: BuildingSolution, ax: Axes | None = None, start: str | None = None) -> Axes:
+    """Density over time along the most used route from a room or passage; by default from the furthest."""
+    ax, history = axes_or_new(ax), jax.device_get(solution.require_finished().history)
+    mesh, plan, route = history.mesh, solution.scenario.plan, _route(solution, start)
+    parts = [(mesh.first[arc // 2] + np.arange(mesh.counts[arc // 2]))[:: 1 if arc % 2 else -1] for arc in route]
+    cells = np.concatenate(parts)
+    edges, (times, rows) = (
+        np.cumsum(np.append(0, history.cell_length[cells])),
+        np.unique(history.times, return_index=True),
+    )
+    image = ax.pcolormesh(
+        (edges[1:] + edges[:-1]) / 2, times, history.density[rows][:, cells], cmap="YlOrRd", vmin=0, rasterized=True
+    )
+    ax.figure.colorbar(image, ax=ax, label=DENSITY_LABEL)
+    cuts, every = edges[np.cumsum([0, *map(len, parts)])], -(-len(route) // 16)
+    ax.vlines(cuts[1:-1], 0, times[-1], color="0.4", linewidth=0.5)
+    names = [label(plan.places[plan.ways[arc // 2].place], 16) for arc in route]
+    ax.secondary_xaxis("top").set_xticks(
+        ((cuts[1:] + cuts[:-1]) / 2)[::every], names[::every], rotation=45, ha="left", fontsize="small"
+    )
+    ax.set(xlabel="along the route (m)", ylabel="time (s)", ylim=(0, float(solution.evacuation_time) or 1))
+    return ax
+
+
+def animate_building(
+    solution: BuildingSolution, ax: Axes | None = None, frames: int = 40, places: Places | None = None
+) -> FuncAnimation:
+    """The whole run on the network. Write it with `.save("run.gif")`."""
+    ax, times = axes_or_new(ax), np.asarray(solution.history.times)
+    pieces, density = _cell_colours(solution, ax, places)
+    pieces.set_array(density[0])
+    ax.figure.colorbar(pieces, ax=ax, label=DENSITY_LABEL, shrink=0.7)
+    rows = np.minimum(np.searchsorted(times, np.linspace(0, float(solution.evacuation_time), frames)), times.size - 1)
+    assert isinstance(ax.figure, Figure)
+    ax.set_title("t = 0 s")
+    ax.figure.draw_without_rendering()
+    ax.figure.set_layout_engine("none")  # fitting the margins anew for each frame would take most of the time
+
+    def draw(frame: int) -> list:
+        pieces.set_array(density[rows[frame]])
+        ax.set_title(f"t = {times[rows[frame]]:.0f} s")
+        return []
+
+    return FuncAnimation(ax.figure, draw, frames=frames, interval=120)
