@@ -10,6 +10,7 @@ os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"hughes-jax-tests-{os.getpid()}")
 )
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")  # the quicker compiler
 jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jax.config.update("jax_enable_x64", True)
@@ -38,6 +39,7 @@ def run(capsys, tmp_path, monkeypatch):
     from hughes_jax.cli.app import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("hughes_jax.solvers.compiling._store", None)  # a command sets it for its whole process
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
 
     def command(*arguments):

@@ -8,7 +8,7 @@ import pandas as pd
 import hughes_jax as hj
 
 ROOT = Path(__file__).parent.parent
-METHODS = [hj.Smooth(800), hj.Exact(1000), hj.Godunov(2000)]
+METHODS = [hj.Smooth(800), hj.Exact(1000), hj.Godunov(2000), hj.Grid(2000)]
 TIMES = [0.0, 0.5, 1.0]
 SCENARIO_FILE = """
 [corridor]

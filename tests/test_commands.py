@@ -46,7 +46,7 @@ def study(tmp_path):
     return tmp_path / "study.toml"
 
 
-@pytest.mark.parametrize("method", ["smooth", "exact", "godunov"])
+@pytest.mark.parametrize("method", ["smooth", "exact", "godunov", "grid"])
 def test_simulate_as_json(run, scenario, method):
     status, out, _ = run("simulate", scenario, "--method", method, "--times", "1,0.5", "--json")
     found = json.loads(out)
@@ -215,11 +215,12 @@ def test_a_fit_saved_in_format_1_opens_whole_and_a_later_format_is_refused(tmp_p
     saved, raw = hj.load_fit(stored), tomllib.loads(stored.read_text())
     assert (saved.speed.weights.tolist(), saved.cost.slope, saved.doors.specific_flow) == ([0.5, 0.0, -1.0], 2.0, 1.7)
     assert saved.result == raw["result"]
-    (tmp_path / "later.toml").write_text(stored.read_text().replace("format_version = 1", "format_version = 2"))
+    (tmp_path / "later.toml").write_text(stored.read_text().replace("format_version = 1", "format_version = 3"))
     with pytest.raises(hj.InputError, match="Upgrade"):
         hj.load_fit(tmp_path / "later.toml")
 
 
+@pytest.mark.slow
 def test_the_demo_finds_its_true_laws_and_keeps_an_edited_template(run, tmp_path):
     status, out, err = run("demo", "--json")
     found = json.loads(out)

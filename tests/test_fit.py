@@ -42,6 +42,7 @@ def assert_recovered(fit, rel=0.02):
     assert {name: fit.parameters[name] for name in TRUTH} == pytest.approx(TRUTH, rel=rel)
 
 
+@pytest.mark.slow
 def test_a_cost_law_is_recovered_with_the_speed_law_from_forty_per_cent_off():
     runs = recover_cost.solved_runs()
     start = recover_cost.start_from(runs, (1.4, 1.4, 0.6))
@@ -108,6 +109,7 @@ def test_a_recording_that_stops_early_gives_the_same_laws(start, drills):
     assert fit.runs[0].observed["evacuation_time"] is None
 
 
+@pytest.mark.slow
 def test_lines_and_fields_alone_give_the_laws(start, drills):
     def watched(solution):
         times, edges = np.linspace(1, 0.8 * float(solution.evacuation_time), 12), np.linspace(0, 20, 5)

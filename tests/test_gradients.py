@@ -52,6 +52,7 @@ def test_the_gradient_of_a_failed_solve_is_nan():
     assert np.isnan(gradient.speed.free_speed) and np.isnan(gradient.crowd.density[0])
 
 
+@pytest.mark.slow
 def test_forward_mode_matches_the_continuum_for_three_quantities():
     case = CASES["linear-cost"]
     scenario, quantities = case.scenario(padded=False), ("evacuation_time", "mean_egress_time", "out_left")
@@ -71,12 +72,14 @@ def drain_time(door):
     return hj.simulate(hj.Scenario(corridor, hj.Crowd([0, 20], [2.0])), method=hj.Smooth(400)).evacuation_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [jax.grad, jax.jacfwd])
 def test_both_modes_give_the_closed_form_at_a_door_under_vmap(mode):
     doors = jnp.array([0.6, 0.9, 1.2])
     np.testing.assert_allclose(jax.jit(jax.vmap(mode(drain_time)))(doors), -80 / (1.3 * doors**2), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_reverse_pass_through_snapshots_gives_the_speed_of_the_tail():
     def last_position(density):
         scenario = hj.Scenario(
@@ -92,9 +95,11 @@ def test_second_derivatives_are_refused():
         jax.eval_shape(jax.hessian(drain_time), 1.0)
 
 
-def test_the_batched_solve_and_its_gradient_export_for_cuda_without_callbacks():
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [hj.Smooth(64), hj.Grid(64)], ids=["particles", "grid"])
+def test_the_batched_solve_and_its_gradient_export_for_cuda_without_callbacks(method):
     def time(scenario):
-        return hj.simulate(scenario, method=hj.Smooth(64)).evacuation_time
+        return hj.simulate(scenario, method=method).evacuation_time
 
     batch = jax.tree.map(lambda leaf: jnp.stack([leaf] * 4).astype(jnp.float32), paper([-1, 1], [0.5]).as_arrays())
     leaves, tree = jax.tree.flatten(batch)
@@ -110,13 +115,23 @@ def test_the_sensitivity_command_on_a_turning_case(run, tmp_path):
     status, out, _ = run("sensitivity", "s.toml", "--json", "--out", "results")
     found = json.loads(out)
     assert status == 0 and found["value"] == pytest.approx(case.values["evacuation_time"], rel=0.005)
-    assert max(case.errors(found["density"], found["parameters"]["cost.exponent"])) < 0.15
+    assert found["method"] == "grid" and case.error(found["density"], found["parameters"]["cost.exponent"]) < 0.05
+    misses = np.abs(found["density"] - case.reference()[1])
+    assert np.all(misses <= found["density_error"]) and found["density_error"][1] < 0.05 * found["density"][1]
     assert abs(found["parameters"]["cost.exponent"] - case.reference()[2]) <= found["parameter_errors"]["cost.exponent"]
     assert abs(found["value"] - case.values["evacuation_time"]) <= found["value_error"]
     assert found["elasticities"]["speed.free_speed"] == pytest.approx(-1, abs=0.01)
     by_bin = np.array(found["profile"]) * np.diff(found["profile_edges"])
     np.testing.assert_allclose([by_bin[:50].sum(), by_bin[50:].sum()], found["density"], atol=0.01)
     assert (tmp_path / "results" / "sensitivity.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_particles_alone_ask_for_the_smooth_method():
+    case = CASES["riemann-0.3-0.7"]
+    found = hj.sensitivity(case.scenario(), particles=800)
+    assert (found.method, found.resolution) == ("smooth", 800)
+    assert np.all(np.abs(found.density[:2] - case.reference()[1]) <= found.density_error[:2])
 
 
 def test_sensitivity_warns_where_there_is_no_derivative():

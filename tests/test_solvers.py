@@ -1,4 +1,4 @@
-"""All three solvers against the continuum, closed forms, published tests, and each other."""
+"""All four solvers against the continuum, closed forms, published tests, and each other."""
 
 import equinox as eqx
 import jax
@@ -12,7 +12,7 @@ from experiments.validation.cases import load_cases
 from hughes_jax import theory
 
 every_method = pytest.mark.parametrize("method", METHODS, ids=method_name)
-SMOOTH, EXACT, GODUNOV = METHODS
+SMOOTH, EXACT, GODUNOV, _ = METHODS
 X = -1 + (np.arange(4000) + 0.5) / 2000
 
 
@@ -220,7 +220,7 @@ def test_properties_of_random_scenarios(method, seed):
     np.testing.assert_allclose([60 * rescaled.evacuation_time, rescaled.out_left], expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("kind", [hj.Smooth, hj.Exact, hj.Godunov])
+@pytest.mark.parametrize("kind", [hj.Smooth, hj.Exact, hj.Godunov, hj.Grid])
 def test_under_vmap_a_failed_scenario_is_nan_and_spoils_no_other(kind):
     class Cubic(hj.SpeedLaw):
         free_speed: float = 1.0
@@ -243,12 +243,12 @@ def test_under_vmap_a_failed_scenario_is_nan_and_spoils_no_other(kind):
 
 
 @pytest.mark.parametrize("method", [EXACT, GODUNOV], ids=method_name)
-def test_only_the_smooth_mode_gives_gradients(method):
+def test_the_sharp_methods_refuse_gradients(method):
     with pytest.raises(hj.InputError, match=r"Smooth\(\)"):
         eqx.filter_grad(lambda scenario: solve(scenario, method).evacuation_time)(paper([-1, 1], [0.5]))
 
 
-@pytest.mark.parametrize("method", [SMOOTH, hj.Exact(200), hj.Godunov(500)], ids=method_name)
+@pytest.mark.parametrize("method", [SMOOTH, hj.Exact(200), hj.Godunov(500), hj.Grid(500)], ids=method_name)
 def test_float32_stays_float32_and_close_to_the_continuum(method):
     case = load_cases()["riemann-0.1-0.9"]
     solution = solve(jax.tree.map(lambda leaf: leaf.astype(jnp.float32), case.scenario()), method)

@@ -1,9 +1,11 @@
-"""The synthetic buildings that the validations, the benchmark and the tests share."""
+"""The buildings that the validations, the benchmark and the tests share."""
 
 import itertools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import hughes_jax as hj
 
@@ -60,3 +62,25 @@ def random_building(random: np.random.Generator, loops: int, exits: int) -> hj.B
         ]
         rooms.append(hj.Room(f"r{k}", random.uniform(6, 18, 2), random.uniform(15, 70), doors, delay))
     return hj.Building([f"exit-{k}" for k in range(exits)], passages, rooms)
+
+
+def stair_drill(data: Path, everyone: bool) -> hj.Building:
+    """The office drill of Hostikka and others, VTT Working Papers 85, with IMO's constants.
+
+    `everyone` adds six entries that the FDS+Evac input file lists but switches off.
+    """
+    files = ["entries.csv", "entries_switched_off.csv"][: 1 + everyone]
+    entries = pd.concat([pd.read_csv(data / "stair_drill" / name) for name in files])
+    stairs = [
+        hj.Passage(f"stair-{k}", f"floor-{k}", f"floor-{k - 1}", 13.0 + 1.1 * (k == 2), 1.25, "stairs")
+        for k in range(2, 7)
+    ]
+    hall = [
+        hj.Passage("foot", "floor-1", "side-doors", 0.75, 2.75),
+        hj.Passage("hall", "side-doors", "street", 10.0, 2.75, to_door=1.07),
+    ]
+    inflows = [
+        hj.Inflow("side-doors" if floor == 1 else f"floor-{floor}", hj.Arrivals.from_times(own["time_s"]))
+        for floor, own in entries.groupby("floor")
+    ]
+    return hj.Building(["street"], stairs + hall, [], inflows, preset="imo")

@@ -38,7 +38,7 @@ def one_repetition(random: np.random.Generator) -> dict[str, hj.Fit]:
     start = hj.Scenario(hj.Corridor((0, 1)), hj.Crowd([0, 1], [0]), hj.Greenshields())
     with warnings.catch_warnings(action="ignore"):
         return {
-            design: hj.fit(start, [drills[run] for run in runs], free=list(TRUTH), starts=1)
+            design: hj.fit(start, [drills[run] for run in runs], free=list(TRUTH), starts=1, predict_next=False)
             for design, runs in DESIGNS.items()
         }
 

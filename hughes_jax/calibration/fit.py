@@ -131,6 +131,7 @@ def _assembled(
     objective: Objective,
     minima: Sequence[Minimum],
     held_out: Mapping[int, np.ndarray],
+    predict_next: bool,
 ) -> Fit:
     """The fit at the best of the minima, with its intervals and warnings."""
     best, space = min(minima, key=lambda minimum: minimum.loss), objective.space
@@ -153,7 +154,7 @@ def _assembled(
         )
         return dataclasses.replace(results[k], prediction_intervals=found)
 
-    results = results if scatter is None else in_threads(with_next_run, range(len(results)))
+    results = results if scatter is None or not predict_next else in_threads(with_next_run, range(len(results)))
     estimates = doubts.estimates_of(space, best.point, uncertainty, fitted, used, tables, best.loss)
     notes = doubts.cautions(estimates, space, fitted, used, int(units.sum()))
     notes += doubts.undetermined_predictions(results) + doubts.other_minima(best, minima, space, uncertainty)
@@ -196,6 +197,7 @@ def fit(
     resume_from: Mapping[str, Any] | None = None,
     on_improvement: Callable[[Any, float], None] | None = None,
     progress: bool = False,
+    predict_next: bool = True,
 ) -> Fit:
     """Fit the `free` parameters, by dotted name, of the scenario's laws to `observations`.
 
@@ -204,7 +206,7 @@ def fit(
     `tolerance` of the loss. Of `starts` descents, all but the first begin at scattered values.
     `leave_one_out` also predicts each fitted run from the
     others. `on_improvement` gets the best scenario and its loss whenever they change; `resume_from` takes such
-    parameters as the first start.
+    parameters as the first start. `predict_next` gives each run its `prediction_intervals`, for a few more solves.
     """
     _check_options(loss, starts, max_iterations, tolerance, method)
     base, (observed, tables) = (
@@ -244,6 +246,6 @@ def fit(
         best = min(minima, key=lambda minimum: minimum.loss).point
         left_out = np.flatnonzero(units[: len(runs)]) if leave_one_out and units.sum() > 1 else []
         held_out = {int(k): descents.held_out(best, units, k) for k in left_out}
-        result = _assembled(base, runs, tables, units, objective, minima, held_out)
+        result = _assembled(base, runs, tables, units, objective, minima, held_out, predict_next)
     warn(*result.warnings)
     return result

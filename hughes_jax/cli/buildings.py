@@ -37,7 +37,9 @@ def _people_out(solution: BuildingSolution, times: Any) -> np.ndarray:
 
 
 def _run_sections(record: dict[str, Any]) -> list[Section]:
-    times = ", ".join(f"the {name.replace('_', ' ')} {shown(record[name])} s" for name in TIMES[1:] if name in record)
+    times = " ".join(
+        f"The {name.replace('_', ' ')} is {shown(record[name])} s." for name in TIMES[1:] if name in record
+    )
     exits = [
         (name, shown(people, ".1f"), shown(record["exit_clear"][name] if people >= 0.05 else None, ".0f"))
         for name, people in record["out"].items()
@@ -58,7 +60,7 @@ def _run_sections(record: dict[str, Any]) -> list[Section]:
     sections = [
         Section(
             "Result",
-            f"All {shown(record['people'])} people are out after {shown(record['evacuation_time'])} s; {times}.",
+            f"All {shown(record['people'])} people are out after {shown(record['evacuation_time'])} s. {times}",
             [("exit", "people", "last out (s)"), *exits],
         ),
         Section(
@@ -95,7 +97,7 @@ def _draw_run(
         with output.writing("simulation.gif") as temporary:
             animate_building(solution, panels(1, 1, size)[1][0], places=places).save(temporary, writer="pillow", dpi=70)
     return {
-        "network.png": "The greatest density at each point. Squares are rooms, triangles exits; stairs have a broken edge.",
+        "network.png": "The greatest density at each point. Squares are rooms, triangles exits; stairs are dashed.",
         "simulation.png": "People out by each exit, and the density along one route over time.",
     }
 

@@ -29,9 +29,7 @@ def _laws(given: ScenarioInput) -> dict[str, Distribution]:
 
 
 def _laws_section(given: ScenarioInput, has_scatter: bool) -> Section:
-    text = (
-        f"The fitted parameters vary as they did between the fit's runs; {UNEXPLAINED!r} is what they did not explain."
-    )
+    text = f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."
     rows = [(name, repr(law)) for name, law in _laws(given).items()]
     return Section("What is uncertain", text * has_scatter, [("input", "law"), *rows] if rows else ())
 

@@ -8,17 +8,17 @@ from hughes_jax.files.output import Output
 
 
 def copy_demo(folder: Path, kind: str = "corridor") -> Path:
-    """Put the demo's files in `folder`, and return the path of its study or building. A file that the user has edited is kept."""
+    """Put a demo's files in `folder`, and return the main one. A file that the user has edited is kept."""
     files = {
         file.name: file.read_text("utf-8") for file in resources.files("hughes_jax").joinpath("demo", kind).iterdir()
     }
-    main = "study.toml" if kind == "corridor" else "office.toml"
+    verb, main = ("fit", "study.toml") if kind == "corridor" else ("simulate", "office.toml")
     output = Output(folder, (), (), unchecked=files)
     for name, text in files.items():
         if output[name].exists() and output[name].read_bytes() != text.encode():
             raise InputError(
                 f"{output[name]}: this file differs from the demo's, and the demo will not overwrite it. Choose "
-                f"another --out folder, or run your version: hughes-jax {'fit' if kind == 'corridor' else 'simulate'} {output[main]}"
+                f"another --out folder, or run your version with: hughes-jax {verb} {output[main]}"
             )
     for name, text in files.items():
         output.write(name, text)

@@ -24,11 +24,13 @@ ASSUMPTIONS = (
     "People are a continuous flow in one dimension, who walk at the speed that the density allows. All know the way.",
     "There is no smoke, no flow in two directions at once, and no difference between one person and another.",
     "A door passes at most its specific flow times its usable width.",
-    "People take the way that costs least. The cost of queueing is this program's own, and no measured choices of exit have tested it.",
+    "People take the way that costs least. The cost of queueing is this program's own, "
+    "and no measured choices of exit have tested it.",
     "This is a calculation with a model. It does not show compliance with any standard.",
 )
 OF_BUILDINGS = (
-    "People start spread evenly over their room or passage. A room is a wide passage to each of its doors, so the length and the density of a queue in a room are only rough.",
+    "People start spread evenly over their room or passage. A room is a wide passage to each of its doors, "
+    "so the length and the density of a queue in a room are only rough.",
     "Flows that merge share what lies ahead in proportion to their demands.",
     "A delay with no upper bound is cut where half a person of its group remains.",
 )

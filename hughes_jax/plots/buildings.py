@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from hughes_jax.analysis.building_sensitivity import BuildingSensitivity
 from hughes_jax.errors import InputError, suggestion
@@ -16,6 +17,7 @@ from hughes_jax.plots.layout import Places, junction_places, way_points
 from hughes_jax.solvers.network.solution import BuildingSolution
 
 MOST_NAMES = 120
+HALO = [withStroke(linewidth=3, foreground="white")]
 
 
 def network_size(building: Building, places: Places | None = None) -> tuple[float, float]:
@@ -60,7 +62,15 @@ def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Plac
         )
         ax.plot(*place, marker, color=colour, markeredgecolor="0.2", markersize=8 if marker == "o" else 11, zorder=3)
         if name[0] != "\0" and (len(found) <= MOST_NAMES or name in plan.exits):
-            ax.annotate(label(name, 24), place, (9, -3), textcoords="offset points", fontsize="small", zorder=4)
+            ax.annotate(
+                label(name, 24),
+                place,
+                (8, -13),
+                textcoords="offset points",
+                fontsize="small",
+                zorder=4,
+                path_effects=HALO,
+            )
     ax.margins(0.18, 0.06)
     ax.set_axis_off()
     return pieces

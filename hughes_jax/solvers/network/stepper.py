@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 from hughes_jax.model.building import Building
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.crowd import Arrivals
+from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
 from hughes_jax.solvers.ending import Ladder
 from hughes_jax.solvers.marching import Stepper
@@ -56,19 +57,32 @@ class BuildingStepper(Stepper[State]):
     """All inflows, stacked."""
     most_arriving: Inflows
 
+    def _waiting(self, clock: Scalar) -> Float[Array, " delays"]:
+        laws = tuple(law for _, law in self.mesh.plan.delayed)
+        return waiting(laws, self.laws.delays, self.delayed_people, clock, self.step)
+
     def waiting_density(self, clock: Scalar) -> Cells:
         """The people who have yet to start, in each cell."""
-        laws = tuple(law for _, law in self.mesh.plan.delayed)
-        return self.delayed * self.mesh.delays.take(
-            waiting(laws, self.laws.delays, self.delayed_people, clock, self.step)
-        )
+        return self.delayed * self.mesh.delays.take(self._waiting(clock))
 
-    def _moving(self, state: State, demand: Cells) -> Cells:
-        if not self.mesh.plan.delayed:
-            return demand
+    def _sending(self, state: State, demand: Cells, share: Cells | np.ndarray) -> tuple[Cells, Cells, Arcs]:
+        """What each cell sends towards its tail and towards its head, and what each end offers beyond its door."""
+        mesh, limit = self.mesh, self.doors
+        back, forth = demand * share * self.carrying[0], demand * (1 - share) * self.carrying[1]
+        at_ends = jnp.where(np.arange(limit.size) % 2 == 1, mesh.ends.take(forth), mesh.ends.take(back))
+        if not mesh.plan.delayed:
+            return back, forth, _at_most(at_ends, limit)
         # Those who wait take up room, and the rest walk at the speed of the whole density.
         is_occupied = state.density > 1e-12 * self.flow.peak
-        return demand * (1 - self.waiting_density(state.clock) / jnp.where(is_occupied, state.density, jnp.inf))
+        delayed = computed_once(self.delayed / jnp.where(is_occupied, state.density, jnp.inf))
+        waits = self._waiting(state.clock)
+        moving = 1 - delayed * mesh.delays.take(waits)
+        # A group that starts within a step has the door for only the rest of it. Otherwise the first few would fill
+        # the door at once, and the time would be a staircase in the delay.
+        before = mesh.end_delays.take(jnp.where(np.array([law == "fixed" for _, law in mesh.plan.delayed]), waits, 0))
+        others = _at_most(at_ends * jnp.maximum(1 - mesh.ends.take(delayed), 0), limit)
+        offered = _at_most(at_ends * mesh.ends.take(moving), before * others + (1 - before) * limit)
+        return back * moving, forth * moving, offered
 
     def _directions(self, state: State) -> tuple[Cells | np.ndarray, Split | np.ndarray, Array]:
         if self.choice is not None:
@@ -94,13 +108,12 @@ class BuildingStepper(Stepper[State]):
     def advance(self, state: State) -> State:
         mesh, arcs = self.mesh, self.doors.size
         demand, supply = self.flow.demand_and_supply(state.density)
-        demand, (share, split, ahead) = self._moving(state, demand), self._directions(state)
-        back, forth = demand * share * self.carrying[0], demand * (1 - share) * self.carrying[1]
+        share, split, ahead = self._directions(state)
+        back, forth, offered = self._sending(state, demand, share)
         room = supply * (1 / self.flow.capacity)
         flux = jnp.pad(jnp.where(mesh.is_inner, forth[:-1] * room[1:] - back[1:] * room[:-1], 0), 1)
 
         is_head, share_at_ends = np.arange(arcs) % 2 == 1, mesh.ends.take(jnp.asarray(share))
-        offered = _at_most(jnp.where(is_head, mesh.ends.take(forth), mesh.ends.take(back)), self.doors)
         # An end's cell has room for newcomers only as far as its people walk away from that end.
         inward = jnp.where(is_head, share_at_ends, 1 - share_at_ends)
         entry_room = _at_most(mesh.ends.take(supply) * inward * self.entry_carrying, self.doors)

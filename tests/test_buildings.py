@@ -1,0 +1,172 @@
+"""Buildings against hand calculations and the corridor's references. Few plans are used, as each compiles anew."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import hughes_jax as hj
+from experiments.validation import building_checks
+from experiments.validation.buildings import cut_corridor, random_building, stair_drill, tower
+from experiments.validation.cases import load_cases
+from experiments.validation.random_buildings import imbalance, redrawn
+from hughes_jax import limits
+
+Door, Passage, Room = hj.RoomDoor, hj.Passage, hj.Room
+BY_HAND = building_checks.by_hand()
+pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
+
+
+@pytest.mark.parametrize("case", BY_HAND.values(), ids=BY_HAND)
+def test_times_match_hand_calculations(case):
+    assert hj.simulate(case.building).evacuation_time == pytest.approx(case.time, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", BY_HAND.values(), ids=BY_HAND)
+def test_derivatives_match_hand_calculations(case):
+    slopes = hj.sensitivity(case.building).parameters
+    assert sum(slopes[name] for name in case.names) == pytest.approx(case.slope, rel=0.05)
+
+
+def test_a_batch_of_gradients_by_a_delay_and_a_door_has_its_closed_form_and_marks_what_fails():
+    def time(values):
+        return hj.simulate(hj.with_parameters(BY_HAND["a delay"].building, values), method=hj.Grid(50)).evacuation_time
+
+    doors = np.array([0.7, 1.0, 1.2, -1.0])
+    values = {"rooms.a.delay": np.array([10.0, 10.07, 33.3, 5.0]), "rooms.a.doors.out": doors}
+    slopes = jax.jit(jax.vmap(jax.grad(time)))(values)
+    np.testing.assert_allclose(slopes["rooms.a.delay"], [1, 1, 1, np.nan], rtol=0.03)
+    np.testing.assert_allclose(slopes["rooms.a.doors.out"][:3], -60 / (1.3 * doors[:3] ** 2), rtol=0.03)
+
+
+@pytest.mark.parametrize("group", ["queues", pytest.param("standard", marks=pytest.mark.slow)])
+def test_a_corridor_cut_into_passages_is_the_corridor(group):
+    for case in list(load_cases(group).values())[: 1 if group == "queues" else 6]:
+        solution = hj.simulate(cut_corridor(case.scenario()))
+        found = [solution.evacuation_time, solution.mean_egress_time, solution.out["left"]]
+        assert found == pytest.approx(list(case.values.values()), rel=0.015)
+
+
+def test_people_are_conserved_and_all_get_out_of_a_building_with_loops():
+    random = np.random.default_rng(5)
+    building = random_building(random, 2, 2)
+    for _ in range(10):
+        solution = hj.simulate(redrawn(building, random))
+        assert solution.finished and imbalance(solution) < 1e-9
+        assert solution.history.density.min() >= -1e-12 and solution.history.density.max() <= 5.4
+
+
+def test_a_queue_spills_back_and_places_clear_in_order():
+    solution = hj.simulate(BY_HAND["a merge"].building)
+    queue = next(queue for queue in solution.queues() if queue.place == "way")
+    # The door's 0.52 people per metre and second lie on the last line of IMO's table, at 3.32 per m².
+    assert queue.density == pytest.approx(3.2 + 0.3 * 0.13 / 0.33, rel=0.01) and queue.length > 5
+    assert list(solution.clear_times())[-1] == "way"
+    assert solution.people_through("rooms.a.doors.hall", 20.0) == pytest.approx(26, rel=0.01)
+
+
+def test_shutting_one_of_two_equal_routes_doubles_the_queue():
+    solution = hj.simulate(BY_HAND["two equal routes"].building.with_shut("east"))
+    assert (solution.out["east"], solution.evacuation_time) == pytest.approx((0, 200 / 1.04 + 12.5), rel=0.02)
+
+
+def test_a_fork_splits_a_thin_stream_by_the_logit_of_its_costs():
+    ways = [Passage("a", "fork", "near", 20.0, 3.0), Passage("b", "fork", "far", 22.0, 3.0)]
+    inflow = hj.Inflow("fork", hj.Arrivals([0, 20], [0, 10]))
+    solution = hj.simulate(
+        hj.Building(["near", "far"], ways, [], [inflow], routing=hj.Routing(0.0, 2.0)), method=hj.Grid(200)
+    )
+    assert solution.out["near"] == pytest.approx(10 / (1 + np.exp(-1)), rel=0.01)
+    assert solution.mean_transit_time == pytest.approx(20.54 / 1.34, rel=0.01)
+
+
+def test_each_law_of_delay_ends_where_half_a_person_remains():
+    laws = {
+        "lognormal": stats.lognorm(0.5, scale=60),
+        "weibull": stats.weibull_min(1.8, scale=84),
+        "gamma": stats.gamma(3, scale=30),
+    }
+    rooms = [
+        Room(
+            name,
+            (1.2, 10.0),
+            20,
+            [Door(f"{name}-out", 2.0)],
+            hj.Distribution(name, {5: law.ppf(0.05), 90: law.ppf(0.9)}),
+        )
+        for name, law in laws.items()
+    ]
+    times = [30.0, 60.0, 100.0]
+    solution = hj.simulate(
+        hj.Building([f"{name}-out" for name in laws], [], rooms, preset="imo"), method=hj.Grid(24), times=times
+    )
+    assert solution.evacuation_time == pytest.approx(max(law.isf(0.5 / 20) for law in laws.values()) + 1, rel=0.01)
+    for name, inside in solution.people_in(solution.snapshots).items():
+        np.testing.assert_allclose(inside, 20 * laws[name].sf(np.array(times) - 0.5), atol=0.05)
+
+
+def test_a_very_short_passage_does_not_set_the_step_and_order_changes_nothing():
+    def building(length, order=1):
+        ways = [Passage("sill", "a", "b", length, 2.0), Passage("stair", "out", "b", 20.0, 2.0, "stairs")]
+        return hj.Building(["out"], ways[::order], [Room("room", (10.0, 10.0), 26, [Door("a", 1.0)])], preset="imo")
+
+    solution = hj.simulate(building(1e-4), method=hj.Grid(200, max_steps=2000))
+    assert solution.evacuation_time == pytest.approx(20 + 20 / (1.2 * 0.88 / 1.3), rel=0.15) and solution.finished
+    assert jax.tree.structure(building(1.0)) == jax.tree.structure(building(1.0, -1))
+    assert (
+        hj.named_values(building(1.0))["passages.sill.length"]
+        == hj.named_values(building(1.0, -1))["passages.sill.length"]
+    )
+
+
+def test_the_presets_have_the_standards_flows():
+    imo, sfpe = hj.preset("imo")["speed"], tower(1, preset="sfpe")
+    np.testing.assert_allclose(imo.flow(np.array([0.3, 1.3 / 0.67, 3.2, 3.5])), [0.36, 1.3, 0.65, 0.32], rtol=1e-9)
+    assert sfpe.speed.capacity() * sfpe.stairs.down == pytest.approx(1.01, abs=0.01)
+
+
+HALL = Passage("hall", "landing", "street", 10.0, 2.0)
+
+
+@pytest.mark.parametrize(
+    ("passages", "rooms", "cause"),
+    [
+        ([HALL], [Room("office", (5, 5), 9, [Door("landng", 1)])], "no way out of 'office'.*Did you mean 'landing'"),
+        ([HALL, HALL], [], "'hall' is repeated"),
+        ([Passage("hall", "landing", "stret", 10.0, 2.0)], [], "'street' is unknown.*Did you mean 'stret'"),
+        (
+            [Passage("hall", "landing", "street", 10.0, 2.0, to_door=2.5)],
+            [],
+            "passages.hall.to_door: The door is wider",
+        ),
+        ([Passage("hall", "landing", "street", 0.0, 2.0)], [], "passages.hall: Its sizes"),
+        ([HALL], [Room("office", (2, 2), 30, [Door("landing", 1)])], "rooms.office: More people than fit"),
+        ([HALL], [Room("office", (2, 2), 3, [Door("landing", 1, shut=True)])], "no way out of 'office'"),
+        ([HALL], [Room("office", (2, 2), 3, [Door("landing", 1)], -5.0)], "rooms.office: Its delay"),
+        ([HALL] * (limits.WAYS + 1), [], "limit of 1,000"),
+    ],
+)
+def test_refusals_name_the_place(passages, rooms, cause):
+    with pytest.raises(hj.InputError, match=cause):
+        hj.Building(["street"], passages, rooms)
+
+
+def test_a_dead_end_is_doubted_only_if_it_looks_misspelt(recwarn):
+    hj.Building(["street"], [HALL, Passage("wing", "store", "landing", 5.0, 2.0)])
+    assert not recwarn
+    with pytest.warns(hj.HughesWarning, match="'Landing' is a dead end"):
+        hj.Building(
+            ["street"], [HALL, Passage("a", "store", "landing", 5.0, 2.0), Passage("b", "Landing", "store", 5.0, 2.0)]
+        )
+
+
+@pytest.mark.slow
+def test_published_set_ups():
+    assert building_checks.one_walker(40, 1.0) == pytest.approx(40, rel=0.01)
+    assert building_checks.one_walker(10, 1.0, "stairs", up=True) == pytest.approx(10, rel=0.01)
+
+
+def test_the_stair_drill_with_nothing_fitted(data):
+    observed = hj.read_egress(data / "stair_drill" / "exit_times.csv").times
+    assert np.abs(hj.simulate(stair_drill(data, True)).egress_times() - observed[:280]).mean() < 6
