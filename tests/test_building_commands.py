@@ -118,7 +118,8 @@ def test_a_drill_is_fitted_saved_and_reused(run, write):
     )
 
     write(
-        f'{BUILDING}{fit}[[runs]]\ncounts = "counts.csv"\n[[runs]]\negress = "times.csv"\nexits = {{ street = "front" }}',
+        f'{BUILDING}{fit}[[runs]]\ncounts = "counts.csv"\n'
+        '[[runs]]\negress = "times.csv"\nexits = { street = "front" }',
         "two.toml",
     )
     for one in as_json(run, "fit", "two.toml", "--out", "two")["runs"]:

@@ -1,4 +1,4 @@
-"""The paper's method without JAX, for v = 1 - ρ and c = v ** -exponent on (-1, 1): the benchmark's contenders.
+"""The benchmark's contenders without JAX, for v = 1 - ρ and c = v ** -exponent on (-1, 1).
 
 A particle walks towards the exit that is cheaper with both gaps beside it empty, as in the exact mode.
 """
@@ -69,3 +69,35 @@ def numba_exit_times(positions: np.ndarray, masses: np.ndarray, exponent: float,
 
 def numba_evacuation_time(positions: np.ndarray, masses: np.ndarray, exponent: float) -> float:
     return float(numba_exit_times(positions, masses, exponent, np.empty(positions.size)).max())
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def numba_godunov(start: np.ndarray) -> float:
+    """The evacuation time by Godunov's method, from the density in equal cells, with the cost 1 / v."""
+    density, cells = start.copy(), start.size
+    cost, demand, supply, flux = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells + 1)
+    courant, mass, steps = 0.98, start.sum(), 0
+    residue = 1e-4 * mass
+    while True:
+        for i in range(cells):
+            cost[i] = 1 / max(1 - density[i], 1e-3)
+            low, high = min(density[i], 0.5), max(density[i], 0.5)
+            demand[i], supply[i] = low * (1 - low), high * (1 - high)
+        turn, to_go = 0, cost.sum() / 2
+        while cost[turn] < to_go:
+            to_go -= cost[turn]
+            turn += 1
+        leftward = to_go / cost[turn]
+        flux[0], flux[cells] = -demand[0], demand[-1]
+        for i in range(1, turn + 1):
+            flux[i] = -min(demand[i], supply[i - 1])
+        for i in range(turn + 1, cells):
+            flux[i] = min(demand[i - 1], supply[i])
+        flux[turn] *= leftward
+        flux[turn + 1] *= 1 - leftward
+        for i in range(cells):
+            density[i] -= courant * (flux[i + 1] - flux[i])
+        left = mass - courant * (flux[cells] - flux[0])
+        if left < residue:
+            return (steps + (mass - residue) / (mass - left)) * courant * 2 / cells
+        mass, steps = left, steps + 1

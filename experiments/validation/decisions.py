@@ -129,7 +129,7 @@ def school() -> hj.Building:
 
 
 def synthetic_drill(seed: int) -> hj.Fit:
-    """Whole-number counts each second at two exits and a door, with 0.5 s of timing noise, from a grid twice as fine."""
+    """Whole counts each second at two exits and a door, with 0.5 s of timing noise, from a grid twice as fine."""
     random, solution = (
         np.random.default_rng(seed),
         hj.simulate(hj.with_parameters(school(), TRUTH), method=hj.Grid(1600)),

@@ -57,7 +57,8 @@ def _solved_in(output: Output, scenario: Problem, drawn: Draw, method: Grid, res
 def _spread_sections(spread: Spread) -> list[Section]:
     text = f"Of {spread.samples} samples, {spread.failed} failed. The mean evacuation time is {shown(spread.mean)} s."
     if spread.exceedance is not None:
-        text += f" The chance that it exceeds {spread.limit:g} s is {spread.exceedance:.1%} ± {spread.exceedance_error:.1%}."
+        chance = f"{spread.exceedance:.1%} ± {spread.exceedance_error:.1%}"
+        text += f" The chance that it exceeds {spread.limit:g} s is {chance}."
     quantiles = [
         (f"{float(level):.0%}", with_error(time, spread.quantile_errors[level]))
         for level, time in spread.quantiles.items()

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -20,6 +20,8 @@ from hughes_jax.model.speed import SpeedLaw
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
 Slot = tuple[str, Any]
 """Where a named value lies: the path of an array, and an index into it or None for all of it."""
+
+Same = TypeVar("Same", bound="Problem")  # for typing.Self, which the tests' type checker refuses
 
 
 class Problem(Checked):
@@ -78,7 +80,7 @@ class Problem(Checked):
         """The precision of its numbers, once `as_arrays` has made them alike."""
         return self.doors.specific_flow.dtype
 
-    def on_host(self) -> Self:
+    def on_host(self: Same) -> Same:
         """The same in NumPy arrays, with which nothing compiles. Not for use under `jit`."""
         return jax.tree.map(np.asarray, self)
 
@@ -90,19 +92,19 @@ class Problem(Checked):
         """The cost law at `density`, in people per m²."""
         return self.cost(density, self.speed)
 
-    def with_parts(self, **parts: Any) -> Self:
+    def with_parts(self: Same, **parts: Any) -> Same:
         """The same with other laws, such as `speed`. It is not checked."""
         return eqx.tree_at(
             lambda s: [getattr(s, name) for name in parts], self, list(parts.values()), is_leaf=lambda x: x is None
         )
 
-    def including(self, names: Iterable[str]) -> Self:
+    def including(self: Same, names: Iterable[str]) -> Same:
         """The same, with the default of any optional part that `names` mention."""
         if self.routing is not None or not any(name.startswith("routing.") for name in names):
             return self
         return self.with_parts(routing=Routing(np.zeros((), self.dtype)))
 
-    def as_arrays(self) -> Self:
+    def as_arrays(self: Same) -> Same:
         """The same with every number an array of one floating type, the widest among them."""
         leaves = jax.tree.leaves(self)
         dtype = jnp.result_type(float, *(leaf for leaf in leaves if eqx.is_inexact_array(leaf)))

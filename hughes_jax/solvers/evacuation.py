@@ -1,6 +1,6 @@
 """What the solution of any problem can tell."""
 
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,6 +12,8 @@ from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.checked import is_traced
 from hughes_jax.model.problem import TIMES, Problem
 from hughes_jax.solvers.method import Method, Outflow, Status
+
+Same = TypeVar("Same", bound="Evacuation")  # for typing.Self, which the tests' type checker refuses
 
 
 class Evacuation(eqx.Module):
@@ -81,7 +83,7 @@ class Evacuation(eqx.Module):
         people = round(self.scenario.head_count()) if people is None else people
         return self.egress_quantile((np.arange(people) + 0.5) / max(people, 1))
 
-    def require_finished(self) -> Self:
+    def require_finished(self: Same) -> Same:
         """Return the solution, or raise `SolveError` with the cause. Not for use under `jit`."""
         Status(int(np.max(np.asarray(self.status)))).require_finished()
         return self

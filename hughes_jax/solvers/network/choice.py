@@ -4,6 +4,8 @@ Costs belong to arcs, and never count turning back at a junction. So a corridor 
 cost balance of the whole corridor.
 """
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -37,7 +39,7 @@ def widest_ways_out(mesh: Mesh, passing: Arcs, doors: Arcs) -> Arcs:
     """For those on each arc, the most people a second that any one route from there lets through."""
     own, entry = jnp.minimum(passing, doors), mesh.reverse.take(doors)
 
-    def widen(_: int, widest: Arcs) -> Arcs:
+    def widen(_: Any, widest: Arcs) -> Arcs:
         ahead = jnp.max(_onward(mesh, jnp.minimum(entry, widest), 0), axis=0)[: own.size]
         return jnp.where((mesh.exits.index < 0) & (ahead < own), ahead, own)
 

@@ -1,0 +1,55 @@
+"""Whole processes, with nothing cached and then again, against another checkout of this project."""
+
+import tempfile
+from pathlib import Path
+
+import tomli_w
+
+from experiments.benchmarks.processes import Finished, run_python
+from experiments.benchmarks.timing import CASE, Figures
+from experiments.examples.corridor_study import write_study
+from experiments.validation.cases import load_cases
+
+HERE = Path(__file__).parents[2]
+GODUNOV = """
+import statistics, timeit
+from hughes_jax.cli.runtime import start_jax
+start_jax(for_throughput=True)
+import jax, hughes_jax as hj
+scenario = hj.load_scenario("s.toml").as_arrays()
+solve = jax.jit(lambda s: hj.simulate(s, method=hj.Godunov(1000)).evacuation_time)
+print(statistics.median(timeit.repeat(lambda: float(solve(scenario)), number=1, repeat=22)[1:]))
+"""
+
+
+def in_checkout(checkout: Path, arguments: list[str], folder: Path, times: int = 1) -> list[Finished]:
+    """Run Python `times` times with the package of `checkout`, starting from an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        variables = {"PYTHONPATH": str(checkout.resolve()), "JAX_COMPILATION_CACHE_DIR": cache}
+        return [run_python(arguments, folder, variables) for _ in range(times)]
+
+
+def write_case(folder: Path) -> None:
+    (folder / "s.toml").write_text(tomli_w.dumps(load_cases()[CASE].tables))
+
+
+def commands(other: Path | None, data: Path | None) -> Figures:
+    figures: Figures = {}
+    checkouts = {"": HERE} | ({"other_": other} if other else {})
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_case(folder)
+        inputs = {"simulate": "s.toml", "sensitivity": "s.toml"}
+        if data:
+            inputs["fit"] = str(write_study(data.resolve() / "corridor", folder, "last-entry", 180))
+        for whose, checkout in checkouts.items():
+            figures[f"{whose}seconds_godunov_1000"] = float(in_checkout(checkout, ["-c", GODUNOV], folder)[0].printed)
+        for command, file in inputs.items():
+            for whose, checkout in checkouts.items():
+                line = ["-m", "hughes_jax", command, file, "--json", *["--out", f"{whose}fit"] * (command == "fit")]
+                cold, cached = in_checkout(checkout, line, folder, 2)
+                figures[f"{whose}seconds_{command}_cold"] = cold.seconds
+                figures[f"{whose}seconds_{command}_cached"] = cached.seconds
+                figures[f"{whose}peak_gb_{command}"] = cold.peak_bytes / 1e9
+    ours = [name for name in figures if name.startswith("seconds") and other]
+    return figures | {name.replace("seconds", "gain"): figures[f"other_{name}"] / figures[name] for name in ours}

@@ -1,0 +1,100 @@
+"""Every method and baseline on 0.1 | 0.9, by what it costs to reach an error against the continuum."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import hughes_jax as hj
+from experiments.benchmarks import baselines
+from experiments.benchmarks.timing import CASE, Figures, medians, solver
+from experiments.tables import print_table
+from experiments.validation.cases import FIGURES, load_cases
+
+EDGES, DENSITY = np.array([-1.0, 0.0, 1.0]), np.array([0.1, 0.9])
+BINS = 100
+"""The profile's, as in `sensitivity`."""
+STEP = 0.004
+"""Of the central differences, as in the references."""
+BASELINE = "Numba Godunov"
+
+
+class Point(NamedTuple):
+    solver: str
+    size: int
+    seconds: float
+    error: float
+
+
+def _values() -> Iterator[Point]:
+    case = load_cases()[CASE]
+    for size in (200, 1000, 2000):
+        particles = baselines.atomised(EDGES, DENSITY, size)
+        contenders: dict[str, Callable[[], Any]] = {
+            BASELINE: functools.partial(baselines.numba_godunov, np.repeat(DENSITY, size // 2)),
+            "Numba particles": functools.partial(baselines.numba_evacuation_time, *particles, 1.0),
+        }
+        kinds = (hj.Godunov, hj.Grid, hj.Smooth, hj.Exact)[: 4 if size <= 1000 else 3]
+        contenders |= {kind.__name__: solver(case.scenario(padded=False), kind(size)) for kind in kinds}
+        for name, seconds in medians(contenders, 5).items():
+            yield Point(name, size, seconds, abs(float(contenders[name]()) / case.values["evacuation_time"] - 1))
+
+
+def _differences(cells: int) -> np.ndarray:
+    start, steps = np.repeat(DENSITY, cells // 2), STEP * np.repeat(np.eye(BINS), cells // BINS, axis=1)
+    return np.array([baselines.numba_godunov(start + s) - baselines.numba_godunov(start - s) for s in steps]) / (
+        2 * STEP
+    )
+
+
+def _profiles(figures: Figures) -> Iterator[Point]:
+    """The derivative by the density in every bin. Its error is that of its sums over the two blocks."""
+    case = load_cases()[CASE]
+    crowd = hj.Crowd(np.linspace(-1, 1, BINS + 1), np.repeat(DENSITY, BINS // 2))
+    scenario = hj.Scenario(hj.Corridor((-1, 1)), crowd, hj.Greenshields(1, 1))
+
+    def error(profile: Any) -> float:
+        return case.errors(np.reshape(profile, (2, -1)).sum(axis=1), 0)[0]
+
+    for kind, sizes in ((hj.Grid, (200, 500, 1000, 2000)), (hj.Smooth, (200, 1000))):
+        for size in sizes:
+            both = solver(scenario, kind(size), with_gradient=True)
+            seconds = medians(
+                {"both": both} | ({"value": solver(scenario, kind(size))} if size in (200, 1000) else {}), 9
+            )
+            if "value" in seconds:
+                figures[f"gradient_cost_{kind.__name__.lower()}_{size}"] = seconds["both"] / seconds["value"]
+            yield Point(kind.__name__, size, seconds["both"], error(both()[1].crowd.density))
+    for size in (100, 200, 500, 1000, 2000):
+        differences = functools.partial(_differences, size)
+        yield Point(BASELINE, size, medians({"": differences}, 1)[""], error(differences()))
+
+
+def _draw(panels: dict[str, list[Point]]) -> None:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    names = list(dict.fromkeys(point.solver for points in panels.values() for point in points))
+    for ax, (title, points) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        for k, name in enumerate(names):
+            if own := [(1e3 * point.seconds, 100 * point.error) for point in points if point.solver == name]:
+                ax.loglog(*np.transpose(own), "o--" if "Numba" in name else "o-", color=f"C{k}", label=name)
+        ax.set(title=title, xlabel="time (ms)", ylabel="error (%)")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.savefig(FIGURES / "error-against-time.png", dpi=110)
+
+
+def error_against_time() -> Figures:
+    """Also the baseline's least time over ours, for a profile within each of some errors. Infinite: it never is."""
+    figures: Figures = {}
+    values, profiles = list(_values()), list(_profiles(figures))
+    _draw({"Evacuation time": values, "Its profile by density": profiles})
+    for points in (values, profiles):
+        print_table(Point._fields, ([p.solver, p.size, f"{p.seconds:.4f}", f"{p.error:.2%}"] for p in points))
+    for percent in (10, 5, 2):
+        theirs, ours = (
+            min((p.seconds for p in profiles if p.solver == name and p.error <= percent / 100), default=np.inf)
+            for name in (BASELINE, "Grid")
+        )
+        figures[f"profile_vs_numba_within_{percent}_percent"] = theirs / ours
+    return figures
