@@ -3,6 +3,8 @@ import shutil
 import tempfile
 
 import jax
+import jaxtyping
+import numpy as np
 import pytest
 
 # One cache for the workers and the commands that they start, since compiling takes most of the time.
@@ -15,6 +17,8 @@ jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# A problem or a solution that is fetched to the host has NumPy's arrays as its leaves. Their shapes are still checked.
+jaxtyping.Array = jax.Array | np.ndarray | np.number
 
 
 def pytest_unconfigure(config):

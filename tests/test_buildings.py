@@ -103,7 +103,8 @@ def test_each_law_of_delay_ends_where_half_a_person_remains():
     )
     assert solution.evacuation_time == pytest.approx(max(law.isf(0.5 / 20) for law in laws.values()) + 1, rel=0.01)
     for name, inside in solution.people_in(solution.snapshots).items():
-        np.testing.assert_allclose(inside, 20 * laws[name].sf(np.array(times) - 0.5), atol=0.05)
+        walk = 0.6 / hj.IMO()(inside / 12)  # half the room's depth, among those who wait
+        np.testing.assert_allclose(inside, 20 * laws[name].sf(np.array(times) - walk), atol=0.05)
 
 
 def test_a_very_short_passage_does_not_set_the_step_and_order_changes_nothing():
@@ -112,7 +113,9 @@ def test_a_very_short_passage_does_not_set_the_step_and_order_changes_nothing():
         return hj.Building(["out"], ways[::order], [Room("room", (10.0, 10.0), 26, [Door("a", 1.0)])], preset="imo")
 
     solution = hj.simulate(building(1e-4), method=hj.Grid(200, max_steps=2000))
-    assert solution.evacuation_time == pytest.approx(20 + 20 / (1.2 * 0.88 / 1.3), rel=0.15) and solution.finished
+    stair, room = Passage("stair", "out", "a", 20.0, 2.0, "stairs"), Room("room", (10.0, 10.0), 26, [Door("a", 1.0)])
+    without = hj.simulate(hj.Building(["out"], [stair], [room], preset="imo"), method=hj.Grid(200))
+    assert solution.finished and solution.evacuation_time == pytest.approx(without.evacuation_time, rel=0.01)
     assert jax.tree.structure(building(1.0)) == jax.tree.structure(building(1.0, -1))
     assert (
         hj.named_values(building(1.0))["passages.sill.length"]

@@ -199,7 +199,7 @@ def test_an_interrupted_fit_keeps_its_best_parameters_and_resumes(run, study, tm
     def save_then_interrupt(scenario, loss, path):
         save(scenario, loss, path)
         losses.append(loss)
-        if len(losses) == 2:
+        if len(losses) == 3:  # before this one takes the place of the last
             raise KeyboardInterrupt
 
     monkeypatch.setattr(fitting, "save_unfinished", save_then_interrupt)
@@ -207,7 +207,7 @@ def test_an_interrupted_fit_keeps_its_best_parameters_and_resumes(run, study, tm
     assert status != 0 and "--resume" in err
     assert hj.load_fit(tmp_path / "out" / "unfinished-fit.toml").result == {"status": "unfinished", "loss": losses[1]}
     assert run("fit", study, "--out", "out", "--resume")[0] == 0
-    assert losses[2] == pytest.approx(losses[1]) and not (tmp_path / "out" / "unfinished-fit.toml").exists()
+    assert losses[3] == pytest.approx(losses[1]) and not (tmp_path / "out" / "unfinished-fit.toml").exists()
 
 
 def test_a_fit_saved_in_format_1_opens_whole_and_a_later_format_is_refused(tmp_path):

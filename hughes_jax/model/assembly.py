@@ -19,7 +19,7 @@ UNKNOWN_LENGTH = 10.0
 """Metres by which the cells are counted for a length that is traced while the building is put together."""
 
 
-def _known(value: Any, otherwise: float | int) -> float:
+def _known(value: Any, otherwise: float) -> float:
     concrete = value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value  # pyright: ignore
     return float(np.asarray(concrete)) if concrete is not None and np.isfinite(concrete) else otherwise
 

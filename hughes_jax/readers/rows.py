@@ -77,7 +77,7 @@ class Rows:
         separator = None if self._layout.separator == BLANKS else self._layout.separator
         for number, line in lines:
             cells = line.split(separator)
-            if len(cells) != self._width or not (cells[0][-1:] + line[0]).isdigit() or _UNUSUAL.search(line):
+            if len(cells) != self._width or not (cells[0][-1:] + line[:1]).isdigit() or _UNUSUAL.search(line):
                 cells = self._unusual(number, line, itertools.chain(lines, rest))
             if cells is not None:
                 numbers.append(number)

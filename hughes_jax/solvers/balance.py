@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.model.checked import Scalar
+from hughes_jax.model.corridor import Corridor
 from hughes_jax.model.scenario import Scenario
 
 
@@ -17,23 +18,22 @@ def _root(knots: Float[Array, " knots"], to_left: Float[Array, " knots"], to_rig
 
 
 def _costs(
-    scenario: Scenario, cost: Float[Array, "*shape"], density: Float[Array, "*shape"]
+    cost: Float[Array, "*shape"], density: Float[Array, "*shape"] | None, prices: Float[Array, "2"] | None
 ) -> list[Float[Array, "*shape"]]:
-    prices = scenario.queue_prices()
-    return [cost if prices is None else cost + prices[side] * density for side in (0, 1)]
+    return [cost if prices is None or density is None else cost + prices[side] * density for side in (0, 1)]
 
 
 def balance_point(
-    scenario: Scenario,
+    corridor: Corridor,
     edges: Float[Array, "layers edges"],
     excess: Float[Array, "layers cells"],
-    density: Float[Array, "layers cells"],
+    density: Float[Array, "layers cells"] | None = None,
+    queue_prices: Float[Array, "2"] | None = None,
 ) -> Scalar:
     """The turning point, when a metre costs 1 plus each layer's `excess` between its `edges`, plus any queue.
 
     With one exit, it is the other end.
     """
-    corridor = scenario.corridor
     if len(corridor.exits) == 1:
         return corridor.extent[1 - corridor.exits[0]]
     inside = jnp.clip(edges, corridor.extent[0], corridor.extent[1])
@@ -43,7 +43,7 @@ def balance_point(
         accumulated = jnp.cumsum(jnp.pad(excess * jnp.diff(inside), ((0, 0), (1, 0))), axis=1)
         return knots - corridor.extent[0] + jax.vmap(jnp.interp, (None, 0, 0))(knots, inside, accumulated).sum(axis=0)
 
-    return _root(knots, *jax.vmap(summed)(jnp.stack(_costs(scenario, excess, density))))
+    return _root(knots, *jax.vmap(summed)(jnp.stack(_costs(excess, density, queue_prices))))
 
 
 def initial_turning_point(scenario: Scenario) -> Scalar:
@@ -52,5 +52,5 @@ def initial_turning_point(scenario: Scenario) -> Scalar:
     if len(corridor.exits) == 1:
         return corridor.extent[1 - corridor.exits[0]]
     knots, density = jnp.concatenate([corridor.extent[:1], crowd.edges, corridor.extent[1:]]), jnp.pad(crowd.density, 1)
-    costs = jnp.stack(_costs(scenario, scenario.cost_per_metre(density), density))
+    costs = jnp.stack(_costs(scenario.cost_per_metre(density), density, scenario.queue_prices()))
     return _root(knots, *jnp.cumsum(jnp.pad(costs * jnp.diff(knots)[None], ((0, 0), (1, 0))), axis=1))

@@ -118,7 +118,9 @@ def _solve(scenario: Problem, method: Method, times: Float[Array, " times"] | No
     # Multiplying by NaN, unlike selecting it, spoils the gradient too.
     trust = jnp.where(status == Status.FINISHED.value, 1, jnp.nan)
     anyone = jnp.where(scenario.people > 0, trust, 0 * trust)
-    outflow = jax.tree.map(lambda leaf: leaf * anyone, run.outflow)
+    # That reaches only the numbers which the solve came to use, so each is also added in, times 0 or NaN.
+    spoilt = 0 * trust * sum(jnp.sum(jnp.where(jnp.isfinite(leaf), leaf, 0)) for leaf in jax.tree.leaves(scenario))
+    outflow = jax.tree.map(lambda leaf: leaf * anyone + jnp.asarray(spoilt, leaf.dtype), run.outflow)
     snapshots, history = jax.tree.map(lambda leaf: leaf * trust, (run.snapshots, run.history))
     if isinstance(scenario, Building):
         return BuildingSolution(scenario, method, status, outflow, snapshots, history)
