@@ -115,7 +115,7 @@ def test_a_very_short_passage_does_not_set_the_step_and_order_changes_nothing():
     solution = hj.simulate(building(1e-4), method=hj.Grid(200, max_steps=2000))
     stair, room = Passage("stair", "out", "a", 20.0, 2.0, "stairs"), Room("room", (10.0, 10.0), 26, [Door("a", 1.0)])
     without = hj.simulate(hj.Building(["out"], [stair], [room], preset="imo"), method=hj.Grid(200))
-    assert solution.finished and solution.evacuation_time == pytest.approx(without.evacuation_time, rel=0.01)
+    assert solution.finished and solution.evacuation_time == pytest.approx(float(without.evacuation_time), rel=0.01)
     assert jax.tree.structure(building(1.0)) == jax.tree.structure(building(1.0, -1))
     assert (
         hj.named_values(building(1.0))["passages.sill.length"]

@@ -80,7 +80,7 @@ def _draw(panels: dict[str, list[Point]]) -> None:
             if own := [(1e3 * point.seconds, 100 * point.error) for point in points if point.solver == name]:
                 ax.loglog(*np.transpose(own), "o--" if "Numba" in name else "o-", color=f"C{k}", label=name)
         ax.set(title=title, xlabel="time (ms)", ylabel="error (%)")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     figure.savefig(FIGURES / "error-against-time.png", dpi=110)
 
 

@@ -14,9 +14,9 @@ import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation.buildings import cut_corridor, stair_drill, tower
 from experiments.validation.cases import load_cases
+from hughes_jax import Passage, Room
+from hughes_jax import RoomDoor as Door
 from hughes_jax.cli.runtime import start_jax
-
-Door, Passage, Room = hj.RoomDoor, hj.Passage, hj.Room
 
 
 def corridors() -> None:
@@ -104,7 +104,8 @@ def hand() -> None:
 def one_walker(metres: float, speed: float, kind: Any = "level", up: bool = False) -> float:
     """When the middle of one person, half a metre deep, is out. The speed on the stair is set to `speed`."""
     crowd = hj.Crowd(np.array([0, 0.5]) + metres * up - 0.25 * up, [0.5])
-    way = Passage("way", *("out", "start")[:: 1 if up else -1], metres + 0.25, 4.0, kind, crowd=crowd)
+    top, foot = ("out", "start") if up else ("start", "out")
+    way = Passage("way", top, foot, metres + 0.25, 4.0, kind, crowd=crowd)
     building = hj.Building(["out"], [way], speed=hj.IMO(speed), stairs=hj.Stairs(1.0, 1.0))
     return float(hj.simulate(building).egress_times()[0])
 

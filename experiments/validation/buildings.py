@@ -27,8 +27,11 @@ def cut_corridor(scenario: hj.Scenario, shares: tuple[float, ...] = (0.23, 0.5, 
     doors = [end.width if isinstance(end, hj.Door) else None for end in corridor.ends]
     for k, (start, end) in enumerate(itertools.pairwise(cuts)):
         own = hj.Crowd(np.clip(crowd.edges, start, end) - start, crowd.density)
-        ends = {"from_door": doors[0] if k == 0 else None, "to_door": doors[1] if k == len(shares) else None}
-        passages.append(hj.Passage(f"part-{k}", *names[k : k + 2], end - start, corridor.width, crowd=own, **ends))
+        ends: dict[str, Any] = {
+            "from_door": doors[0] if k == 0 else None,
+            "to_door": doors[1] if k == len(shares) else None,
+        }
+        passages.append(hj.Passage(f"part-{k}", names[k], names[k + 1], end - start, corridor.width, crowd=own, **ends))
     laws = {"speed": scenario.speed, "cost": scenario.cost, "doors": scenario.doors}
     return hj.Building(["left", "right"], passages, routing=scenario.routing or hj.Routing(0.0), **laws)
 

@@ -77,7 +77,7 @@ def command(groups: list[str]) -> None:
             estimates.extend(estimate)
             own = case.error(*case.coarse["evacuation_time"].values())
             cells = [f"{np.linalg.norm(each):.1%}" for each in (miss, estimate, own)]
-            yield [group, case.name, "yes" if case.turning else "no", found.resolution, *cells]
+            yield [group, case.name, "yes" if case.turning else "no", str(found.resolution), *cells]
 
     print_table(["set", "case", "turning", "cells", "error", "estimate", "reference on half its grid"], rows())
     miss, estimate = np.array(misses), np.array(estimates)

@@ -72,7 +72,8 @@ def random_corridors(count: int) -> None:
     for k in range(count):
         length, width = random.uniform(15, 60), random.uniform(2, 6)
         laws = {"cost": hj.InverseSpeed(k % 2), "routing": hj.Routing(1.0)}
-        scenarios.append(hall(length, width, *random.uniform(0.7, 2.0, 2), random.uniform(0.3, 2.5, 3), **laws))
+        left, right = random.uniform(0.7, 2.0, 2)
+        scenarios.append(hall(length, width, left, right, random.uniform(0.3, 2.5, 3), **laws))
     widths = np.array([[float(hj.get_parameter(scenario, name)) for name in DOORS] for scenario in scenarios])
     truth = np.array(in_threads(_wide_differences, scenarios))
 

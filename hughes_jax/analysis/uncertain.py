@@ -145,7 +145,7 @@ def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None) -> Spread:
     inside = solved["mean_transit_time" if "mean_transit_time" in solved else "mean_egress_time"].to_numpy(float)
     times = drawn.with_unexplained(solved["evacuation_time"].to_numpy(float), inside)
     finished, sets, keys = np.isfinite(times), [times[k::REPLICATES] for k in range(REPLICATES)], list(map(str, LEVELS))
-    failures = {str(cause): int(count) for cause, count in solved["status"][~finished].value_counts().items()}
+    failures = {str(cause): int(count) for cause, count in solved.loc[~finished, "status"].value_counts().items()}
     notes = []
     if failures:
         notes.append(

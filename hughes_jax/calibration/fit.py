@@ -245,7 +245,7 @@ def fit(
         minima = descents.several(space.point_of(space.values(space.start) | dict(resume_from or {})), units, starts)
         best = min(minima, key=lambda minimum: minimum.loss).point
         left_out = np.flatnonzero(units[: len(runs)]) if leave_one_out and units.sum() > 1 else []
-        held_out = {int(k): descents.held_out(best, units, k) for k in left_out}
+        held_out = {int(k): descents.held_out(best, units, int(k)) for k in left_out}
         result = _assembled(base, runs, tables, units, objective, minima, held_out, predict_next)
     warn(*result.warnings)
     return result

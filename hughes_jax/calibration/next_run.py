@@ -60,11 +60,11 @@ def scatter_of(
         return None
     random, values = np.random.default_rng(0), space.physical(point)
     sizes = np.where(space.logarithmic, 1, np.maximum(np.abs(values), 0.02 * space.scale))
-    spreads = random.uniform(*np.log(COMMON_SCATTER), (DRAWS, 1)) + OWN_SCATTER * random.normal(
-        size=(DRAWS, point.size)
-    )
+    spreads = random.uniform(
+        np.log(COMMON_SCATTER[0]), np.log(COMMON_SCATTER[1]), (DRAWS, 1)
+    ) + OWN_SCATTER * random.normal(size=(DRAWS, point.size))
     between = (np.exp(spreads) * sizes * ~(space.is_shape | uncertainty.without_effect)) ** 2
-    unexplained = np.exp(random.uniform(*np.log(UNEXPLAINED), (DRAWS, 3))) ** 2
+    unexplained = np.exp(random.uniform(np.log(UNEXPLAINED[0]), np.log(UNEXPLAINED[1]), (DRAWS, 3))) ** 2
     # The fit has itself followed each run's own parameters by that run's leverage, which makes the misses too small.
     leverages, evidence = uncertainty.inverse @ uncertainty.curvatures, np.zeros(DRAWS)
     for k, (misses, slopes, known) in enumerate(found):
@@ -80,7 +80,7 @@ def scatter_of(
     quoted = ~(uncertainty.without_effect | uncertainty.confounded | uncertainty.from_one_run)
     variances, axes = np.linalg.eigh(uncertainty.covariance * np.outer(quoted, quoted) / np.outer(sizes, sizes))
     covariance = (axes * np.clip(variances, 0, LOOSEST**2)) @ axes.T * np.outer(sizes, sizes)
-    rest = dict(zip(KINDS, np.sqrt(weights @ unexplained * seen).tolist(), strict=True))
+    rest: dict[str, float] = dict(zip(KINDS, np.sqrt(weights @ unexplained * seen).tolist(), strict=True))
     return Scatter(space.names, values, space.logarithmic, np.sqrt(weights @ between), covariance, rest)
 
 

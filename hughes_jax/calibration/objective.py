@@ -184,7 +184,7 @@ class Objective:
 
     def __call__(self, point: Vector, units: Bool[np.ndarray, " units"]) -> Evaluation:
         """Evaluate at `point`. The result holds only the `units` that are asked for."""
-        found = in_threads(lambda index: self.unit(index, point), np.flatnonzero(units))
+        found = in_threads(lambda index: self.unit(index, point), np.flatnonzero(units).tolist())
         runs, pull = found[: units[: self._runs].sum()], np.sqrt(SHAPE_PENALTY) * self.space.is_shape
         penalty = Linearised(pull * (point - self.start), np.diag(pull))
         return Evaluation([unit[0] for unit in found], penalty, [run[1] for run in runs], [run[2] for run in runs])

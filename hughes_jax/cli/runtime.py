@@ -47,7 +47,8 @@ def start_jax(for_throughput: bool = False) -> None:
             jax.config.update("jax_compilation_cache_dir", str(cache))
             trim_cache(cache)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if jax.config.jax_compilation_cache_dir and jax.config.jax_enable_compilation_cache:
+    settings = jax.config.values
+    if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
         from hughes_jax.solvers.compiling import keep_programs_in
 
-        keep_programs_in(Path(jax.config.jax_compilation_cache_dir))
+        keep_programs_in(Path(settings["jax_compilation_cache_dir"]))

@@ -20,11 +20,13 @@ def _passage(table: schema.PassageTable) -> Passage:
         if table.crowd is not None and table.crowd.edges is None:
             raise InputError("A passage's crowd is given by edges and density.")
         crowd = table.crowd and Crowd(**table.crowd.given())
-    return Passage(**table.given() | _delay(table) | {"crowd": crowd})
+    given: dict[str, Any] = {**table.given(), **_delay(table), "crowd": crowd}
+    return Passage(**given)
 
 
 def _room(table: schema.RoomTable) -> Room:
-    return Room(**table.given() | _delay(table) | {"doors": [RoomDoor(**door.given()) for door in table.doors]})
+    given: dict[str, Any] = {**table.given(), **_delay(table), "doors": [RoomDoor(**d.given()) for d in table.doors]}
+    return Room(**given)
 
 
 def _inflow(table: schema.InflowTable, path: Path) -> Inflow:

@@ -71,9 +71,8 @@ def _from_tracks(study: Path, run: schema.RunTable, corridor: Corridor, name: st
 def _with_exits(found: Observation, study: Path, run: schema.RunTable, window: Window) -> Observation:
     """With the run's counts and egress times, which take the place of what its tracks say of the exits."""
     assert found.corridor is not None
-    found = dataclasses.replace(found, egress=None, field=None, lost=0)
+    exits, found = found.corridor.exits, dataclasses.replace(found, egress=None, field=None, lost=0)
     if run.counts is not None:
-        exits = found.corridor.exits
         counts, lines, sources = counts_in(_files(study, run, "counts"), window, None if exits[1:] else SIDES[exits[0]])
         found = dataclasses.replace(found, counts=counts, lines=found.lines + lines, sources=(*found.sources, *sources))
     if run.egress is not None:

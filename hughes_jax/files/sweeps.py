@@ -42,8 +42,8 @@ def sweep_identity(
     kinds += (
         [type(end).__name__ for end in scenario.corridor.ends]
         if isinstance(scenario, Scenario)
-        else [repr(scenario.plan)]
-    )  # pyright: ignore[reportAttributeAccessIssue]
+        else [repr(scenario.plan)]  # pyright: ignore[reportAttributeAccessIssue]
+    )
     return fingerprint(
         scenario, kinds, list(map(str, design.columns)), design.to_numpy(), method, resolution, gradients, fields
     )

@@ -117,7 +117,7 @@ def assemble(
     limits.require_within(count, limits.WAYS, "passages and doors of rooms", "Merge rooms that open on one passage.")
     _require_distinct(exits, "exits")
     _require_distinct((part.name for part in (*passages, *rooms)), "rooms and passages")
-    passages, rooms = (sorted(parts, key=lambda part: part.name) for parts in (passages, rooms))
+    passages, rooms = sorted(passages, key=lambda part: part.name), sorted(rooms, key=lambda part: part.name)
     inflows = sorted(inflows, key=lambda inflow: (inflow.at, inflow.name or "", _known(inflow.arrivals.times[0], 0)))
     inflow_names = numbered([inflow.name for inflow in inflows], [inflow.at for inflow in inflows])
     _require_distinct(inflow_names, "arrivals")

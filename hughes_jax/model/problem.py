@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -17,6 +17,11 @@ from hughes_jax.model.cost import CostLaw
 from hughes_jax.model.routing import Routing
 from hughes_jax.model.speed import SpeedLaw
 
+if TYPE_CHECKING:  # pyright would take them for the first arguments of every subclass
+    from typing import ClassVar as AbstractVar
+else:
+    from equinox import AbstractVar
+
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
 Slot = tuple[str, Any]
 """Where a named value lies: the path of an array, and an index into it or None for all of it."""
@@ -27,10 +32,10 @@ Same = TypeVar("Same", bound="Problem")  # for typing.Self, which the tests' typ
 class Problem(Checked):
     """A place, the people in it, and the laws by which they walk and choose their way."""
 
-    speed: eqx.AbstractVar[SpeedLaw]
-    cost: eqx.AbstractVar[CostLaw]
-    doors: eqx.AbstractVar[Doors]
-    routing: eqx.AbstractVar[Routing | None]
+    speed: AbstractVar[SpeedLaw]
+    cost: AbstractVar[CostLaw]
+    doors: AbstractVar[Doors]
+    routing: AbstractVar[Routing | None]
 
     @property
     @abc.abstractmethod

@@ -64,7 +64,7 @@ def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Plac
         if name[0] != "\0" and (len(found) <= MOST_NAMES or name in plan.exits):
             ax.annotate(
                 label(name, 24),
-                place,
+                (place[0], place[1]),
                 (8, -13),
                 textcoords="offset points",
                 fontsize="small",

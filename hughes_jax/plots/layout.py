@@ -70,7 +70,7 @@ def way_points(
         to_others = np.array([place - places[tail] for name, place in places.items() if name not in pair] or [-span])
         reach = to_others @ span / (span @ span or 1)
         hides = np.any((reach > 0) & (reach < 1) & np.all(np.isclose(to_others, reach[:, None] * span), axis=1))
-        seen[pair] += 1 + hides * (not seen[pair])
+        seen[pair] += 1 + int(hides and not seen[pair])
         bow = 0.5 * (seen[pair] // 2) * (-1) ** seen[pair] * (1 if tail < head else -1)
         lines.append(places[tail] + along * span + bow * along * (1 - along) * np.array([-span[1], span[0]]))
     return lines

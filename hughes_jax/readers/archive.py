@@ -31,7 +31,9 @@ def read(file: DataFile, unit: str | None, frame_rate: float | None) -> Rows:
                 raise InputError(f"The table 'trajectory' lacks {missing[0]!r}. It needs {', '.join(FIELDS)}.")
             declared = max(data.size, *(data.chunks or (0,))) * data.dtype.itemsize
             limits.require_unpackable(declared, file.path.stat().st_size)
-            rate = agreed_rate(float(np.ravel(data.attrs["fps"])[0]) if "fps" in data.attrs else None, frame_rate)
+            rate = agreed_rate(
+                float(np.asarray(data.attrs["fps"]).flat[0]) if "fps" in data.attrs else None, frame_rate
+            )
             names, person = np.unique(data["id"], return_inverse=True)
             frames, x, y = (np.asarray(data[name], float) for name in FIELDS[1:])
     except InputError:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -122,7 +123,9 @@ def counts_in(
             sources.append(table.source(f"{program} counts".strip()))
     with located(listed(file.path for file in files)):
         found = {name: from_start(name, series) for name, series in parts.items()}
-        exits = {side: Counts(found[side][0], **{side: found[side][1]}) for side in SIDES if side in found}
+        exits = {
+            side: Counts(found[side][0], **dict[str, Any]({side: found[side][1]})) for side in SIDES if side in found
+        }
         times, *others = (counts.times for counts in exits.values())
         columns = {side: getattr(counts, side) for side, counts in exits.items()}
         if others and not np.array_equal(times, others[0]):

@@ -38,8 +38,8 @@ class _State(eqx.Module):
 
 
 class _Stepper(Stepper[_State]):
-    cells: CorridorCells
     step: Scalar
+    cells: CorridorCells
     ladder: Ladder
 
     def turning_cell(self, density: Cells) -> Scalar:
@@ -132,7 +132,7 @@ class Grid(Method):
         step = COURANT * scenario.corridor.length / self.cells / fastest
         # An endless residue ends the loop at once, where a scenario that is out of range might never empty.
         residue = jnp.where(scenario.is_valid() & one_peak, RESIDUE * jnp.where(people > 0, people, 1), jnp.inf)
-        stepper = _Stepper(cells, step, Ladder.down_to(residue))
+        stepper = _Stepper(step, cells, Ladder.down_to(residue))
         zero, pair, rungs = (jnp.zeros(shape, step.dtype) for shape in ((), 2, (2, RUNGS)))
         start = _State(density, zero, zero, pair, people, zero, rungs, rungs)
         states, at = march(stepper, start, _expected_time(cells), self.step_limit, times, self.forward_only)

@@ -155,8 +155,8 @@ class Streams(eqx.Module):
         counted = left_to_right(present * density)
         return Snapshots(
             times=times,
-            turning_point=jax.vmap(lambda *layers: balance_point(scenario.corridor, *layers, scenario.queue_prices()))(
-                edges, excess, counted
+            turning_point=jax.vmap(balance_point, (None, 0, 0, 0, None))(
+                scenario.corridor, edges, excess, counted, scenario.queue_prices()
             ),
             positions=jnp.where(left_to_right(weights)[:, 0] >= 0.5, edges[:, 0], edges[:, -1]),
             edges=edges,

@@ -81,7 +81,8 @@ Document = TypeVar("Document", bound=Table)
 def validated(kind: type[Document] | Callable[[Any], Document], data: dict[str, Any]) -> Document:
     """Check `data` against `kind`, with errors in the user's terms."""
     try:
-        return getattr(kind, "model_validate", kind)(data)
+        validate: Any = getattr(kind, "model_validate", kind)
+        return validate(data)
     except pydantic.ValidationError as error:
         raise InputError("\n  ".join(_described(problem) for problem in error.errors()[:10])) from error
 

@@ -18,7 +18,7 @@ def moment(value: Any) -> float | datetime.datetime:
             return datetime.datetime.fromisoformat(value)
     if isinstance(value, datetime.time):
         return moment(value.isoformat())
-    if is_number(value) or isinstance(value, datetime.datetime):
+    if not isinstance(value, str) and (is_number(value) or isinstance(value, datetime.datetime)):
         return value
     raise ValueError(f'Expected a time in seconds, or one such as "10:02:00" or "2026-03-14 10:02:00", not {value!r}')
 

@@ -46,7 +46,9 @@ class Mesh:
         self.ways, self.ends = Link(self.way, ways), Link(self.end_cell, self.size)
         self.onward, self.exits = Link(onward, arcs), Link(np.array(exits), len(plan.exits))
         self.reverse = Link(np.arange(arcs) ^ 1, arcs)
-        self.delays = Link(np.array([delays.get(self.place[w], -1) if w >= 0 else -1 for w in self.way]), len(delays))
+        self.delays = Link(
+            np.array([delays.get(int(self.place[w]), -1) if w >= 0 else -1 for w in self.way]), len(delays)
+        )
         self.end_delays = Link(self.delays.index[self.end_cell], len(delays))
 
     @functools.cached_property
