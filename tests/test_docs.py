@@ -8,6 +8,7 @@ import shutil
 import pytest
 from support import ROOT
 
+import hughes_jax as hj
 from hughes_jax.files import schema
 from hughes_jax.files.text import read_toml
 
@@ -26,16 +27,43 @@ def test_the_python_page(tmp_path, monkeypatch):
     assert names["solution"].evacuation_time == pytest.approx(60 / 1.3, rel=0.01)
     assert names["slopes"].corridor.left.width == pytest.approx(-60 / 1.3, rel=0.03)
     assert names["fitted"].parameters["doors.specific_flow"] == pytest.approx(1.5, rel=0.01)
+    assert names["wider"].total == pytest.approx(65 / (1.3 * 40), rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_readme(capsys):
+    names = {}
+    exec(blocks("README.md", "python")[0], names)
+    # Both doors are busy to the end, so the time is the people over the flow of both.
+    assert names["slopes"].corridor.left.width == pytest.approx(-306 / (1.3 * 2.7**2), rel=0.05)
+    assert "10 cm more at the street door of stair saves" in capsys.readouterr().out
+
+
+def follow(page, run, folder):
+    """Write a tutorial's files and run its commands."""
+    for text in blocks(page, "toml"):
+        (folder / text.split()[1]).write_text(text)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        status, _, err = run(*shlex.split(line)[1:])
+        assert status == 0, err
+
+
+@pytest.mark.slow
+def test_the_second_tutorial(run, tmp_path):
+    (tmp_path / "counts.csv").write_text(blocks("docs/tutorial-drill.md", "csv")[0])
+    follow("docs/tutorial-drill.md", run, tmp_path)
+    fitted, spread, design = (
+        json.loads((tmp_path / name).read_text())
+        for name in ("drill/fit.json", "hughes-jax-uncertainty/uncertainty.json", "wider/design.json")
+    )
+    assert fitted["parameters"]["doors.specific_flow"] == pytest.approx(1.5, rel=0.02) and spread["exceedance"] > 0.9
+    assert design["met"] and design["total"] == pytest.approx(187 / (1.5 * (130 - 38)), rel=0.05)
 
 
 @pytest.mark.slow
 def test_the_tutorial(run, data, tmp_path):
     shutil.copytree(data / "corridor", tmp_path / "runs")
-    for text in blocks("docs/tutorial.md", "toml"):
-        (tmp_path / text.split()[1]).write_text(text)
-    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        status, _, err = run(*shlex.split(line)[1:])
-        assert status == 0, err
+    follow("docs/tutorial.md", run, tmp_path)
     assert "uo-240-240-130" in (tmp_path / "results" / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "results" / "fit.json").read_text())["errors"]["validate"]["mean_egress_time"] < 0.07
 
@@ -44,6 +72,11 @@ def test_the_files_page_shows_valid_files(tmp_path):
     for text, kind in zip(blocks("docs/files.md", "toml"), (schema.ScenarioFile, schema.StudyFile), strict=True):
         (tmp_path / "file.toml").write_text(text, "utf-8")
         assert schema.validated(kind, read_toml(tmp_path / "file.toml")).speed.law == "weidmann"
+
+
+def test_the_buildings_page_shows_a_valid_file(tmp_path):
+    (tmp_path / "file.toml").write_text(blocks("docs/buildings.md", "toml")[0], "utf-8")
+    assert hj.load_scenario(tmp_path / "file.toml").head_count() == pytest.approx(83)
 
 
 def test_links_between_pages_lead_somewhere():

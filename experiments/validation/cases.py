@@ -68,7 +68,7 @@ class Case:
 
 
 def load_cases(group: str = "standard") -> dict[str, Case]:
-    """The nine "standard" cases, the "random" or "fresh" ones, or the "queues"."""
+    """The nine "standard" cases, the "random", "fresh" or "unseen" ones, or the "queues"."""
     entries = json.loads((FOLDER / f"{group}.json").read_text())
     return {
         name: Case(

@@ -103,7 +103,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["command", "alternatives", "outliers"])
     parser.add_argument("--first", type=int, default=800, help="the first of the twenty particle counts")
-    parser.add_argument("--sets", nargs="+", default=["standard", "fresh", "random"], help="the cases for `command`")
+    parser.add_argument(
+        "--sets", nargs="+", default=["standard", "random", "fresh", "unseen"], help="the cases for `command`"
+    )
     options = parser.parse_args()
     start_jax()
     {

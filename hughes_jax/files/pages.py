@@ -98,7 +98,8 @@ def _places(building: Building) -> Section:
             (
                 f"arrivals.{name}",
                 at,
-                f"{shown(float(inflow.people[-1]))} people, from {shown_range(np.asarray(inflow.times)[[0, -1]].tolist())} s",
+                f"{shown(float(inflow.people[-1]))} people, "
+                f"from {shown_range(np.asarray(inflow.times)[[0, -1]].tolist())} s",
             )
         )
     return Section(

@@ -13,7 +13,7 @@ from hughes_jax.files.schema.questions import Delay, Questions
 from hughes_jax.files.schema.scenario import CrowdTable, Laws, ScenarioFile
 from hughes_jax.files.text import data_path, read_toml
 
-Name = Annotated[str, AfterValidator(str.strip), Field(min_length=1)]
+Name = Annotated[str, AfterValidator(lambda name: name.strip()), Field(min_length=1)]
 Pair = Field(min_length=2, max_length=2)
 
 
