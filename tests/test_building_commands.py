@@ -136,6 +136,9 @@ def test_arrivals_from_a_file_and_a_sweep(run, write, tmp_path):
     table = pd.read_csv(tmp_path / "out" / "sweep.csv")
     np.testing.assert_allclose(table["evacuation_time"], [20 + 79.3 / 0.65, 100.25 + 8 / 1.2, np.nan], rtol=0.02)
     assert table["out.Street"][0] == pytest.approx(80)
+    write("floor;time\n;5,0\n;6,0\n", "in.csv")
+    status, _, err = run("simulate", "b.toml")
+    assert status == 2 and "'floor' is empty" in err
 
 
 @pytest.mark.parametrize(

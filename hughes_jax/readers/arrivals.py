@@ -36,6 +36,8 @@ def arrival_times_in(
         table.read(["time", *["exit"] * len(where)])
         times, _ = Window(start).times(table)
         for column, value in where.items():
+            if "exit" not in table:
+                raise InputError(f"The column {column!r} is empty, so no row has {column} = {value!r}.")
             found = table.names("exit")
             codes = [k for k, name in enumerate(found.names) if folded(name) == folded(str(value))]
             if not codes:
