@@ -9,6 +9,7 @@ import pytest
 from support import ROOT
 
 import hughes_jax as hj
+from experiments.validation.cases import load_cases
 from hughes_jax.files import schema
 from hughes_jax.files.text import read_toml
 
@@ -34,8 +35,8 @@ def test_the_python_page(tmp_path, monkeypatch):
 def test_the_readme(capsys):
     names = {}
     exec(blocks("README.md", "python")[0], names)
-    # Both doors are busy to the end, so the time is the people over the flow of both.
-    assert names["slopes"].corridor.left.width == pytest.approx(-306 / (1.3 * 2.7**2), rel=0.05)
+    truth = load_cases("queues")["hall-30"].derivatives["evacuation_time"]["corridor.left"]
+    assert names["slopes"].corridor.left.width == pytest.approx(truth, rel=0.03)
     assert "10 cm more at the street door of stair saves" in capsys.readouterr().out
 
 
@@ -57,7 +58,8 @@ def test_the_second_tutorial(run, tmp_path):
         for name in ("drill/fit.json", "hughes-jax-uncertainty/uncertainty.json", "wider/design.json")
     )
     assert fitted["parameters"]["doors.specific_flow"] == pytest.approx(1.5, rel=0.02) and spread["exceedance"] > 0.9
-    assert design["met"] and design["total"] == pytest.approx(187 / (1.5 * (130 - 38)), rel=0.05)
+    # At least the door that passes 187 people between 38 s and 130 s, and no more than the stair can feed.
+    assert design["met"] and 187 / (1.5 * (130 - 38)) < design["total"] < 2.0 * 1.1 / 1.5
 
 
 @pytest.mark.slow
