@@ -122,18 +122,18 @@ def _missing_rows(tracks: Tracks, passages: Passages, corridor: Corridor) -> lis
         return np.flatnonzero(chosen & (passages.entered <= time) & (passages.gone > time))
 
     left = np.isin(passages.gone_by, corridor.exits)
-    for person in lost.tolist() if lost.size <= left.sum() else ():
+    for person in map(int, lost) if lost.size <= left.sum() else ():
         row, heading = tracks.last[person], int(tracks.place[tracks.last[person]] > tracks.place[tracks.first[person]])
         if len(corridor.exits) == 1 or pace[person] > SLOWEST_PACE:
             side = corridor.exits[0] if len(corridor.exits) == 1 else heading
-            peers = inside(tracks.time[row], passages.gone_by == side)
+            peers = inside(float(tracks.time[row]), passages.gone_by == side)
             time = tracks.time[row] + _time_to_line(tracks, row, ends[side], peers, passages.gone[peers], pace[person])
             rows += [(person, time, ends[side])] if time <= passages.gone[left].max() else []
     for side in [side for side, end in enumerate(corridor.ends) if isinstance(end, Entrance)]:
         came = (passages.entered_by == side) & np.isfinite(passages.entered)
-        for person in found.tolist() if found.size <= came.sum() else ():
+        for person in map(int, found) if found.size <= came.sum() else ():
             row = tracks.first[person]
-            peers = inside(tracks.time[row], came)
+            peers = inside(float(tracks.time[row]), came)
             time = tracks.time[row] - _time_to_line(
                 tracks, row, ends[side], peers, passages.entered[peers], pace[person]
             )
