@@ -37,7 +37,7 @@ def test_the_readme(capsys):
     exec(blocks("README.md", "python")[0], names)
     truth = load_cases("queues")["hall-30"].derivatives["evacuation_time"]["corridor.left"]
     assert names["slopes"].corridor.left.width == pytest.approx(truth, rel=0.03)
-    assert "10 cm more at the street door of stair saves" in capsys.readouterr().out
+    assert "10 s less delay in office saves" in capsys.readouterr().out
 
 
 def follow(page, run, folder):
