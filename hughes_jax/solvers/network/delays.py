@@ -10,6 +10,12 @@ from hughes_jax.model.checked import Scalar
 Groups = Float[Array, " delays"]
 LAST_RUSH = 4.0
 """The last of a group start this many times as fast as their law says, so that the cut leaves no jump."""
+START_STEPS = 16
+"""A group with a fixed delay speeds up over this many steps, centred on the delay.
+
+Within one step, the wave that it sends ahead would start from a point, and its derivative by the delay would depend on
+where in the step that point falls.
+"""
 
 
 def _ramp(share: Groups) -> Groups:
@@ -36,7 +42,8 @@ def waiting(
         own = np.array(laws) == law
         first, second = (jnp.where(own, column, 1) for column in values.T)
         if law == "fixed":
-            found = _ramp((first - clock) / step)
+            steps = jnp.clip(jnp.floor(2 * first / step), 1, START_STEPS)
+            found = _ramp(((first - clock) / step - 0.5) / steps + 0.5)
         elif law == "uniform":
             found = _ramp(((first + second) / 2 - middle) / jnp.maximum(second - first, step) + 0.5)
         else:

@@ -133,7 +133,8 @@ def solve_building(
         jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), stepper.doors.size)
     )
     ahead = entered[:0] if stepper.choice is None else stepper.choice.first_costs(building, density)
-    start = State(density, zero, entered, through, ahead, people, zero, jnp.zeros_like(stepper.ladder.levels))
+    passing = through if any(law == "fixed" for _, law in building.plan.delayed) else through[:0]
+    start = State(density, zero, entered, through, ahead, passing, people, zero, jnp.zeros_like(stepper.ladder.levels))
     states, at = march(stepper, start, expected, step_limit, times, forward_only)
 
     def occupancy(states: State) -> Occupancy:

@@ -28,6 +28,8 @@ class State(eqx.Module):
     """The people who have left each way by each end, less those who came in by it."""
     ahead: Float[Array, " costs"]
     """The cost from the end of each arc to safety; empty where nobody has a choice."""
+    passing: Float[Array, " ends"]
+    """What each end offered just before a group with a fixed delay set off in its way; empty without such groups."""
     remaining: Scalar
     person_seconds: Scalar
     passed: Float[Array, " rungs"]
@@ -65,24 +67,27 @@ class BuildingStepper(Stepper[State]):
         """The people who have yet to start, in each cell."""
         return self.delayed * self.mesh.delays.take(self._waiting(clock))
 
-    def _sending(self, state: State, demand: Cells, share: Cells | np.ndarray) -> tuple[Cells, Cells, Arcs]:
-        """What each cell sends towards its tail and towards its head, and what each end offers beyond its door."""
+    def _sending(self, state: State, demand: Cells, share: Cells | np.ndarray) -> tuple[Cells, Cells, Arcs, Array]:
+        """What each cell sends towards its tail and its head, what each end offers beyond its door, and `passing`."""
         mesh, limit = self.mesh, self.doors
         back, forth = demand * share * self.carrying[0], demand * (1 - share) * self.carrying[1]
         at_ends = jnp.where(np.arange(limit.size) % 2 == 1, mesh.ends.take(forth), mesh.ends.take(back))
         if not mesh.plan.delayed:
-            return back, forth, _at_most(at_ends, limit)
+            return back, forth, _at_most(at_ends, limit), state.passing
         # Those who wait take up room, and the rest walk at the speed of the whole density.
         is_occupied = state.density > 1e-12 * self.flow.peak
-        delayed = computed_once(self.delayed / jnp.where(is_occupied, state.density, jnp.inf))
-        waits = self._waiting(state.clock)
-        moving = 1 - delayed * mesh.delays.take(waits)
-        # A group that starts within a step has the door for only the rest of it. Otherwise the first few would fill
-        # the door at once, and the time would be a staircase in the delay.
-        before = mesh.end_delays.take(jnp.where(np.array([law == "fixed" for _, law in mesh.plan.delayed]), waits, 0))
-        others = _at_most(at_ends * jnp.maximum(1 - mesh.ends.take(delayed), 0), limit)
-        offered = _at_most(at_ends * mesh.ends.take(moving), before * others + (1 - before) * limit)
-        return back * moving, forth * moving, offered
+        delayed = self.delayed / jnp.where(is_occupied, state.density, jnp.inf)
+        waits, is_fixed = self._waiting(state.clock), np.array([law == "fixed" for _, law in mesh.plan.delayed])
+        if is_fixed.any():  # while such a group speeds up, all of it moves, so none stays behind in its first cell
+            delayed = jnp.where(np.append(is_fixed, False)[mesh.delays.index] & (delayed > 1), 1, delayed)
+        moving = computed_once(1 - delayed * mesh.delays.take(waits))
+        offered, passing = _at_most(at_ends * mesh.ends.take(moving), limit), state.passing
+        if is_fixed.any():
+            # Its first few would fill the door at once, so the flow there is led from that of the passers-by to that of all.
+            held = mesh.end_delays.take(jnp.where(is_fixed, waits, 0))
+            passing = jnp.where(held < 1, passing, offered)
+            offered = _at_most(held * passing + (1 - held) * _at_most(at_ends, limit), offered)
+        return back * moving, forth * moving, offered, passing
 
     def _directions(self, state: State) -> tuple[Cells | np.ndarray, Split | np.ndarray, Array]:
         if self.choice is not None:
@@ -109,7 +114,7 @@ class BuildingStepper(Stepper[State]):
         mesh, arcs = self.mesh, self.doors.size
         demand, supply = self.flow.demand_and_supply(state.density)
         share, split, ahead = self._directions(state)
-        back, forth, offered = self._sending(state, demand, share)
+        back, forth, offered, passing = self._sending(state, demand, share)
         room = supply * (1 / self.flow.capacity)
         flux = jnp.pad(jnp.where(mesh.is_inner, forth[:-1] * room[1:] - back[1:] * room[:-1], 0), 1)
 
@@ -134,6 +139,7 @@ class BuildingStepper(Stepper[State]):
             entered,
             state.through + leaving - received,
             ahead,
+            passing,
             remaining,
             state.person_seconds + self.step * halfway,
             state.passed + self.step * self.ladder.share_above(halfway),
