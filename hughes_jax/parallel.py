@@ -3,7 +3,7 @@
 import concurrent.futures
 import os
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 In = TypeVar("In")
 Out = TypeVar("Out")
@@ -31,3 +31,8 @@ def in_threads(function: Callable[[In], Out], items: Iterable[In]) -> list[Out]:
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def together(*functions: Callable[[], Any]) -> list[Any]:
+    """The result of each function. While one waits for its program to compile, another can go on."""
+    return in_threads(lambda function: function(), functions)

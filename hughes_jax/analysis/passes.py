@@ -15,7 +15,7 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.parallel import in_threads
-from hughes_jax.solvers.compiling import run_compiled
+from hughes_jax.solvers.compiling import run_compiled, runs_briefly
 from hughes_jax.solvers.method import Method, Status
 from hughes_jax.solvers.smooth import Smooth
 from hughes_jax.solvers.solution import simulate
@@ -51,6 +51,7 @@ def values_of(scenarios: Sequence[Problem], method: Method, quantity: Quantity) 
     )
 
 
+@runs_briefly
 def _reverse_pass(quantity: Quantity, scenario: Problem, method: Method) -> tuple[Problem, tuple[Array, ...]]:
     def measure(scenario: Problem) -> tuple[Scalar, tuple[Array, ...]]:
         solution = simulate(scenario, method=method)

@@ -1,5 +1,6 @@
 """Settings that a program may make and a library may not: precision, devices, the compilation cache."""
 
+import atexit
 import contextlib
 import gc
 import os
@@ -34,6 +35,7 @@ def start_jax(for_throughput: bool = False) -> None:
     os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
     # Importing and tracing make millions of objects that all stay, and the collector would keep going through them.
     gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     import jax
 
     jax.config.update("jax_enable_x64", True)

@@ -12,6 +12,7 @@ from hughes_jax.errors import warn
 from hughes_jax.files.formatting import columns, csv_text, json_text, shown
 from hughes_jax.files.output import Output
 from hughes_jax.model.scenario import Scenario
+from hughes_jax.parallel import together
 from hughes_jax.solvers.solution import Solution, simulate
 
 PARTICLES = 800
@@ -61,13 +62,16 @@ def run_simulate(
     solver = method_named(scenario, method, particles, PARTICLES)
     # The figure needs snapshots too. Asking for as many now lets both solves share one program.
     asked = times + [0.0] * (FRAMES - len(times)) if output else times
-    solution = simulate(scenario, method=solver, times=asked or None).require_finished()
+    solution, theory, (_, on_choice) = together(
+        lambda: simulate(scenario, method=solver, times=asked or None).require_finished(),
+        lambda: coverage(scenario),
+        lambda: route_choice_notes(scenario),
+    )
     on_host = jax.device_get(solution)  # picking figures out of it on the device would compile each pick
     figures = {
         name: float(getattr(on_host, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
     }
     turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()[: len(times)]
-    theory = coverage(scenario)
     record = figures | {
         "times": times,
         "turning_point": turning,
@@ -75,7 +79,7 @@ def run_simulate(
         "method": name_of(solver),
         "particles": solver.resolution,
     }
-    warn(*(on_choice := route_choice_notes(scenario)[1]))
+    warn(*on_choice)
     record["warnings"] = notes + on_choice
     record["theory"] = {"theorem": theory.theorem, "reason": theory.reason}
     rows = [(name.replace("_", " "), f"{shown(value)} {UNITS[name]}") for name, value in figures.items()]

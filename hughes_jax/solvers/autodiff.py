@@ -21,38 +21,45 @@ _linear = Primitive("hughes_jax_linear_map")
 _linear.multiple_results = True
 
 
-def _evaluate(*args: Any, apply: LinearMap, transpose: LinearMap, constants: int) -> list[Any]:
+def _evaluate(*args: Any, apply: LinearMap, constants: int, **_: Any) -> list[Any]:
     return apply(list(args[:constants]), list(args[constants:]))
 
 
-def _shapes(*avals: Any, **params: Any) -> list[Any]:
-    structs = [jax.ShapeDtypeStruct(aval.shape, aval.dtype, weak_type=aval.weak_type) for aval in avals]
-    results = jax.eval_shape(lambda *args: _evaluate(*args, **params), *structs)
+def _shapes(*_: Any, results: tuple[jax.ShapeDtypeStruct, ...], **__: Any) -> list[Any]:
     return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]  # pyright: ignore
 
 
-def _transpose(
-    cotangents: Sequence[Any], *args: Any, apply: LinearMap, transpose: LinearMap, constants: int
-) -> list[Any]:
+def _like(arrays: Any, batch: tuple[int, ...] = ()) -> tuple[jax.ShapeDtypeStruct, ...]:
+    return tuple(jax.ShapeDtypeStruct(batch + leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(arrays))
+
+
+def _transpose(cotangents: Sequence[Any], *args: Any, transpose: LinearMap, constants: int, **_: Any) -> list[Any]:
     results = transpose(list(args[:constants]), [ad.instantiate_zeros(cotangent) for cotangent in cotangents])
     wanted = [ad.is_undefined_primal(arg) for arg in args[constants:]]
     return [None] * constants + [result if want else None for result, want in zip(results, wanted, strict=True)]
 
 
 def _batch(
-    args: Sequence[Any], axes: Sequence[int | None], *, apply: LinearMap, transpose: LinearMap, constants: int
+    args: Sequence[Any],
+    axes: Sequence[int | None],
+    *,
+    apply: LinearMap,
+    transpose: LinearMap,
+    constants: int,
+    results: Any,
 ) -> tuple[list[Any], list[int]]:
     size = next(arg.shape[axis] for arg, axis in zip(args, axes, strict=True) if axis is not None)
     linear = [batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args, axes, strict=True)][constants:]
     in_axes = (list(axes[:constants]), 0)
-    results = _linear.bind(
+    batched = _linear.bind(
         *args[:constants],
         *linear,
         apply=jax.vmap(apply, in_axes),
         transpose=jax.vmap(transpose, in_axes),
         constants=constants,
+        results=_like(results, (size,)),
     )
-    return results, [0] * len(results)
+    return batched, [0] * len(batched)
 
 
 _linear.def_impl(_evaluate)
@@ -82,7 +89,9 @@ def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) ->
             _, pullback = jax.tree.unflatten(constants_tree, constants)
             return jax.tree.leaves(pullback(jax.tree.unflatten(out_tree, outputs)))
 
-        outputs = _linear.bind(*constants, *inputs, apply=apply, transpose=transpose, constants=len(constants))
+        outputs = _linear.bind(
+            *constants, *inputs, apply=apply, transpose=transpose, constants=len(constants), results=_like(result)
+        )
         return result, jax.tree.unflatten(out_tree, outputs)
 
     return function
@@ -92,7 +101,7 @@ def with_transpose(apply: Callable[[Array], Array], transpose: Callable[[Array],
     """A linear map of one array, with a transpose that is cheaper than the one that JAX would derive."""
     function = jax.custom_jvp(apply)
     maps = {"apply": lambda _, xs: [apply(xs[0])], "transpose": lambda _, ys: [transpose(ys[0])]}
-    function.defjvps(lambda tangent, *_: _linear.bind(tangent, **maps, constants=0)[0])
+    function.defjvps(lambda tangent, result, _: _linear.bind(tangent, **maps, constants=0, results=_like(result))[0])
     return function
 
 

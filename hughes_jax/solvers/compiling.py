@@ -17,15 +17,25 @@ import threading
 import uuid
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox
 import jax
 from jax.experimental import serialize_executable
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+_brief: set[Callable[..., Any]] = set()
 _programs: dict[Hashable, concurrent.futures.Future] = {}
 _lock = threading.Lock()
+_tracing = threading.Lock()
 _store: Path | None = None
+
+
+def runs_briefly(function: Function) -> Function:
+    """Mark a function that is run only a few times, so that compiling it quickly matters more than its speed."""
+    _brief.add(function)
+    return function
 
 
 def keep_programs_in(folder: Path | None) -> None:
@@ -88,7 +98,9 @@ def _compiled(function: Callable[..., Any], options: Hashable, arguments: Any, k
             return function(options, *arguments)
 
         named.__name__ = name
-        return jax.jit(named).lower(*arguments).compile()
+        with _tracing:  # it holds Python's lock and compiling does not, so in turns they overlap
+            lowered = jax.jit(named).lower(*arguments)
+        return lowered.compile(QUICKLY if function in _brief else None)
 
     def is_foreign(node: Any) -> bool:
         return isinstance(node, equinox.Module) and not type(node).__module__.startswith("hughes_jax.")

@@ -2,18 +2,15 @@
 
 from typing import Any
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optimistix
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.atomise import atomise
 from hughes_jax.solvers.autodiff import refuse_derivative
-from hughes_jax.solvers.counting import step_counter
 from hughes_jax.solvers.method import Method, Run, Status, Turns, status_of, stops
 from hughes_jax.solvers.streams import PerParticle, Streams, leader_first
 
@@ -189,6 +186,12 @@ class Exact(Method):
         return jax.lax.fori_loop(0, positions.size.bit_length() + 1, halve, bracket)[0]
 
     def _to_next_event(self, streams: Streams, progress: _Progress, until: Scalar) -> _Progress:
+        with jax.ensure_compile_time_eval():  # diffrax is slow to import, and a stored program runs without it
+            import diffrax
+            import optimistix
+
+            from hughes_jax.solvers.counting import step_counter
+
         # The leg must start below its threshold, or the crossing would be missed.
         start_urge = jnp.max(_urges(streams, progress.motion.positions, progress.going_left))
         leg = _Leg(streams, progress.going_left, until, jnp.maximum(start_urge, 0) + _tie(streams))

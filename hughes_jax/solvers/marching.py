@@ -39,10 +39,16 @@ class Stepper(eqx.Module, Generic[State]):
         """Whether there is more to do. It must be false for NaN."""
 
 
+@functools.partial(jax.jit, inline=True)
+def _advance(stepper: Stepper[State], state: State) -> State:
+    """A gradient needs the step in four places. This traces it once."""
+    return stepper.advance(state)
+
+
 def _span(stepper: Stepper[State], state: State, most: Scalar) -> tuple[State, Count]:
     return jax.lax.while_loop(
         lambda carry: (carry[1] < most) & stepper.is_running(carry[0]),
-        lambda carry: (stepper.advance(carry[0]), carry[1] + 1),
+        lambda carry: (_advance(stepper, carry[0]), carry[1] + 1),
         (state, jnp.zeros((), jnp.int32)),
     )
 
@@ -66,11 +72,11 @@ def _span_backwards(stepper: Stepper[State], start: State, taken: Count, cotange
         def record(k: Count, carry: Any) -> Any:
             state, tape = carry
             put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=k % TAPE, axis=0)
-            return stepper.advance(state), jax.tree.map(put, tape, state)
+            return _advance(stepper, state), jax.tree.map(put, tape, state)
 
         def reverse(j: Count, cotangents: Any) -> Any:
             state = jax.tree.map(lambda leaf: jax.lax.dynamic_index_in_dim(leaf, (end - 1 - j) % TAPE, 0, False), tape)
-            by_stepper, by_state = jax.vjp(type(stepper).advance, stepper, state)[1](cotangents[1])
+            by_stepper, by_state = jax.vjp(_advance, stepper, state)[1](cotangents[1])
             return jax.tree.map(jnp.add, cotangents[0], by_stepper), by_state
 
         tape = jax.lax.fori_loop(jnp.zeros_like(end), end, record, (start, tape))[1]

@@ -14,7 +14,7 @@ from hughes_jax.model.building import Building
 from hughes_jax.model.checked import is_traced, on_device
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
-from hughes_jax.solvers.compiling import compiled, is_storing
+from hughes_jax.solvers.compiling import compiled, is_storing, runs_briefly
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method, Outflow, Status, Turns
@@ -106,6 +106,7 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
     return _solve(scenario, method, times)
 
 
+@runs_briefly
 def _solve_alone(_: None, scenario: Problem, method: Method, times: Float[Array, " times"] | None) -> Evacuation:
     return dataclasses.replace(_solve(scenario, method.for_forward_mode(), times), method=method)
 

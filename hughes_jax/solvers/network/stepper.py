@@ -83,7 +83,7 @@ class BuildingStepper(Stepper[State]):
         moving = computed_once(1 - delayed * mesh.delays.take(waits))
         offered, passing = _at_most(at_ends * mesh.ends.take(moving), limit), state.passing
         if is_fixed.any():
-            # Its first few would fill the door at once, so the flow there is led from that of the passers-by to that of all.
+            # Its first few would fill the door at once, so the flow there is blended from the passers-by to all.
             held = mesh.end_delays.take(jnp.where(is_fixed, waits, 0))
             passing = jnp.where(held < 1, passing, offered)
             offered = _at_most(held * passing + (1 - held) * _at_most(at_ends, limit), offered)
