@@ -1,9 +1,12 @@
 """Control over how a solve is differentiated: in both modes, or not at all."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
+import equinox as eqx
 import jax
+from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
@@ -73,20 +76,25 @@ def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) ->
     """One function from two equal ones, of which one supports `jvp` and the other `vjp`. All leaves are floats."""
     function = jax.custom_jvp(forward)
 
-    @function.defjvp
+    @functools.partial(function.defjvp, symbolic_zeros=True)
     def _(primals: tuple[In], tangents: tuple[In]) -> tuple[Out, Out]:
-        primals = _first_order_only(primals)
-        result, pullback = jax.vjp(reverse, *primals)
-        constants, constants_tree = jax.tree.flatten((primals, pullback))
-        inputs, in_tree = jax.tree.flatten(tangents)
+        # Inputs that nothing is differentiated by stay out of it, which spares their sums at every step.
+        is_varied = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents)
+        varied, fixed = eqx.partition(_first_order_only(primals), is_varied)
+        result, pullback = jax.vjp(lambda varied: reverse(*eqx.combine(varied, fixed)), varied)
+        constants, constants_tree = jax.tree.flatten((varied, fixed, pullback))
+        inputs, in_tree = jax.tree.flatten(eqx.filter(tangents, is_varied))
         out_tree = jax.tree.structure(result)
 
         def apply(constants: list[Any], inputs: list[Any]) -> list[Any]:
-            primals, _ = jax.tree.unflatten(constants_tree, constants)
-            return jax.tree.leaves(jax.jvp(forward, primals, jax.tree.unflatten(in_tree, inputs))[1])
+            varied, fixed, _ = jax.tree.unflatten(constants_tree, constants)
+            tangent = jax.tree.unflatten(in_tree, inputs)
+            return jax.tree.leaves(
+                jax.jvp(lambda varied: forward(*eqx.combine(varied, fixed)), (varied,), (tangent,))[1]
+            )
 
         def transpose(constants: list[Any], outputs: list[Any]) -> list[Any]:
-            _, pullback = jax.tree.unflatten(constants_tree, constants)
+            *_, pullback = jax.tree.unflatten(constants_tree, constants)
             return jax.tree.leaves(pullback(jax.tree.unflatten(out_tree, outputs)))
 
         outputs = _linear.bind(

@@ -12,6 +12,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.model.checked import Scalar
@@ -63,8 +64,11 @@ def _forwards(inputs: tuple[Stepper[State], State, Float[Array, " spans"]]) -> t
     return jax.lax.scan(one, start, lengths)[1]
 
 
-def _span_backwards(stepper: Stepper[State], start: State, taken: Count, cotangents: Any) -> Any:
-    """Carry the cotangents of the stepper and of the state from the end of a span to its start."""
+def _span_backwards(varied: Any, fixed: Any, start: State, taken: Count, cotangents: Any) -> Any:
+    """Carry the cotangents of the stepper's `varied` part and of the state from the end of a span to its start."""
+
+    def advance(varied: Any, state: State) -> State:
+        return _advance(eqx.combine(varied, fixed), state)
 
     def piece(carry: Any) -> Any:
         end, tape, cotangents = carry
@@ -72,11 +76,11 @@ def _span_backwards(stepper: Stepper[State], start: State, taken: Count, cotange
         def record(k: Count, carry: Any) -> Any:
             state, tape = carry
             put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=k % TAPE, axis=0)
-            return _advance(stepper, state), jax.tree.map(put, tape, state)
+            return advance(varied, state), jax.tree.map(put, tape, state)
 
         def reverse(j: Count, cotangents: Any) -> Any:
             state = jax.tree.map(lambda leaf: jax.lax.dynamic_index_in_dim(leaf, (end - 1 - j) % TAPE, 0, False), tape)
-            by_stepper, by_state = jax.vjp(_advance, stepper, state)[1](cotangents[1])
+            by_stepper, by_state = jax.vjp(advance, varied, state)[1](cotangents[1])
             return jax.tree.map(jnp.add, cotangents[0], by_stepper), by_state
 
         tape = jax.lax.fori_loop(jnp.zeros_like(end), end, record, (start, tape))[1]
@@ -86,16 +90,16 @@ def _span_backwards(stepper: Stepper[State], start: State, taken: Count, cotange
 
 
 def _backwards(
-    stepper: Stepper[State], start: State, states: State, taken: Int[Array, " spans"], by_states: State
+    varied: Any, fixed: Any, start: State, states: State, taken: Int[Array, " spans"], by_states: State
 ) -> Any:
     def one(carry: Any, span: Any) -> Any:
         (tape, (by_stepper, by_state)), (first, taken, more) = carry, span
         cotangents = (by_stepper, jax.tree.map(jnp.add, by_state, more))
-        return _span_backwards(stepper, first, taken, (tape, cotangents)), None
+        return _span_backwards(varied, fixed, first, taken, (tape, cotangents)), None
 
     firsts = jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest[:-1]]), start, states)
     tape = jax.tree.map(lambda leaf: jnp.zeros((TAPE, *leaf.shape), leaf.dtype), start)
-    nothing = jax.tree.map(jnp.zeros_like, (stepper, start))
+    nothing = jax.tree.map(jnp.zeros_like, (varied, start))
     return jax.lax.scan(one, (tape, nothing), (firsts, taken, by_states), reverse=True)[0][1]
 
 
@@ -104,17 +108,21 @@ def _reversible(inputs: Any) -> Any:
     return _forwards(inputs)[0]
 
 
-def _remember(inputs: Any) -> Any:
-    states, taken = _forwards(inputs)
-    return states, (inputs, states, taken)
+def _remember(marked: Any) -> Any:
+    inputs = custom_vjp_primal_tree_values(marked)
+    (stepper, start, _), (states, taken) = inputs, _forwards(inputs)
+    varied, fixed = eqx.partition(stepper, jax.tree.map(lambda leaf: leaf.perturbed, marked[0]))
+    return states, (varied, fixed, start, states, taken)
 
 
 def _pull_back(remembered: Any, by_states: Any) -> Any:
-    (stepper, start, lengths), states, taken = remembered
-    return ((*_backwards(stepper, start, states, taken, by_states), jnp.zeros_like(lengths)),)
+    by_states = jax.tree.map(
+        lambda leaf: jnp.zeros(leaf.shape, leaf.dtype) if isinstance(leaf, SymbolicZero) else leaf, by_states
+    )
+    return ((*_backwards(*remembered, by_states), None),)
 
 
-_reversible.defvjp(_remember, _pull_back)
+_reversible.defvjp(_remember, _pull_back, symbolic_zeros=True)
 
 
 def _stops(expected: Scalar, limit: int) -> Float[Array, " spans"]:
