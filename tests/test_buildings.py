@@ -173,3 +173,25 @@ def test_published_set_ups():
 def test_the_stair_drill_with_nothing_fitted(data):
     observed = hj.read_egress(data / "stair_drill" / "exit_times.csv").times
     assert np.abs(hj.simulate(stair_drill(data, True)).egress_times() - observed[:280]).mean() < 6
+
+
+def test_a_fixed_delay_shifts_a_later_queue_wherever_the_steps_fall():
+    """The stair holds the group up first and the street door next, whose flow then follows the delay one for one."""
+    ways = [Passage("stair", "top", "foot", 10.0, 2.0, "stairs"), Passage("hall", "foot", "out", 8.0, 3.0, to_door=0.9)]
+    school = hj.Building(["out"], ways, [Room("a", (15.0, 12.0), 150, [Door("top", 1.8)], 19.0)], preset="imo")
+
+    def out(delay):
+        varied = hj.with_parameters(school, {"rooms.a.delay": delay})
+        return hj.simulate(varied, method=hj.Grid(200, forward_only=True)).people_out(90.0)[0]
+
+    slopes = jax.jit(jax.vmap(jax.jacfwd(out)))(np.linspace(19.0, 19.2, 9))
+    np.testing.assert_allclose(slopes, -1.3 * 0.9, rtol=0.1)
+
+
+def test_a_group_that_waits_in_a_passage_lets_others_pass_and_leaves_whole():
+    hall = Passage("hall", "lobby", "out", 10.0, 3.0, to_door=1.0, people=15, delay=100.0)
+    solution = hj.simulate(
+        hj.Building(["out"], [hall], [Room("a", (8.0, 8.0), 40, [Door("lobby", 0.8)])], preset="imo")
+    )
+    assert solution.people_out(np.array([99.0, 105.0]))[0] == pytest.approx([40, 40 + 5 * 1.3], rel=0.01)
+    assert solution.evacuation_time == pytest.approx(100 + 15 / 1.3, rel=0.01)

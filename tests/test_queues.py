@@ -1,6 +1,7 @@
 """The cost of queueing, and the grid in a corridor."""
 
 import json
+import re
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from support import SCENARIO_FILE
 import hughes_jax as hj
 from experiments.validation import queues
 from experiments.validation.cases import load_cases
+from hughes_jax.analysis.route_choice import short_reach_notes
 from hughes_jax.model.kernels import log_of_positive
 from hughes_jax.solvers import compiling
 
@@ -81,3 +83,14 @@ def test_a_stored_program_is_not_traced_again_and_a_damaged_one_is_made_anew(tmp
             (path,) = tmp_path.iterdir()
             path.write_bytes(path.read_bytes()[:-100])
         assert compiling.run_compiled(_people, None, scenario) == pytest.approx(306) and _people.traced == traced
+
+
+def test_a_door_about_to_stop_deciding_gets_a_warning_with_its_wide_slope():
+    """300 people part in the middle. Each door passes 150, so whichever is the narrower decides."""
+    laws = {"cost": hj.ConstantCost(), "doors": hj.Doors(1.3, 0.0)}
+    near_tie, clear = (queues.hall(30, 5.0, 1.0, right, [2.0], **laws) for right in (1.01, 1.5))
+    slopes = {"corridor.left": -150 / 1.3, "corridor.right": 0.0}
+    assert not short_reach_notes(clear, slopes)
+    (note,) = short_reach_notes(near_tie, slopes)
+    expected = 150 / 1.3 * (1 / 1.01 - 1 / 0.95) / 0.1
+    assert float(re.search(r"is (\S+) s/m by the left", note)[1]) == pytest.approx(expected, rel=0.02)

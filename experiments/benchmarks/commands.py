@@ -1,5 +1,6 @@
 """Whole processes, with nothing cached and then again, against another checkout of this project."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -11,15 +12,19 @@ from experiments.examples.corridor_study import write_study
 from experiments.validation.cases import load_cases
 
 HERE = Path(__file__).parents[2]
-GODUNOV = """
+COMPILED = """
 import statistics, timeit
 from hughes_jax.cli.runtime import start_jax
 start_jax(for_throughput=True)
 import jax, hughes_jax as hj
 scenario = hj.load_scenario("s.toml").as_arrays()
-solve = jax.jit(lambda s: hj.simulate(s, method=hj.Godunov(1000)).evacuation_time)
-print(statistics.median(timeit.repeat(lambda: float(solve(scenario)), number=1, repeat=22)[1:]))
+solve = jax.jit({})
+print(statistics.median(timeit.repeat(lambda: jax.block_until_ready(solve(scenario)), number=1, repeat=22)[1:]))
 """
+FUNCTIONS = {
+    "godunov_1000": "lambda s: hj.simulate(s, method=hj.Godunov(1000)).evacuation_time",
+    "smooth_200_gradient": "jax.value_and_grad(lambda s: hj.simulate(s).evacuation_time)",
+}
 
 
 def in_checkout(checkout: Path, arguments: list[str], folder: Path, times: int = 1) -> list[Finished]:
@@ -42,8 +47,9 @@ def commands(other: Path | None, data: Path | None) -> Figures:
         inputs = {"simulate": "s.toml", "sensitivity": "s.toml"}
         if data:
             inputs["fit"] = str(write_study(data.resolve() / "corridor", folder, "last-entry", 180))
-        for whose, checkout in checkouts.items():
-            figures[f"{whose}seconds_godunov_1000"] = float(in_checkout(checkout, ["-c", GODUNOV], folder)[0].printed)
+        for (key, function), (whose, checkout) in itertools.product(FUNCTIONS.items(), checkouts.items()):
+            (done,) = in_checkout(checkout, ["-c", COMPILED.format(function)], folder)
+            figures[f"{whose}seconds_{key}"] = float(done.printed)
         for command, file in inputs.items():
             for whose, checkout in checkouts.items():
                 line = ["-m", "hughes_jax", command, file, "--json", *["--out", f"{whose}fit"] * (command == "fit")]

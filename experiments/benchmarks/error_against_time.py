@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -58,15 +59,29 @@ def _profiles(figures: Figures) -> Iterator[Point]:
     def error(profile: Any) -> float:
         return case.errors(np.reshape(profile, (2, -1)).sum(axis=1), 0)[0]
 
-    for kind, sizes in ((hj.Grid, (200, 500, 1000, 2000)), (hj.Smooth, (200, 1000))):
+    def profile(method: Any) -> Callable[[], Any]:
+        def time(density: Any) -> Any:
+            return hj.simulate(hj.with_parameters(scenario, {"crowd.density": density}), method=method).evacuation_time
+
+        both = jax.jit(jax.value_and_grad(time))
+        return lambda: both(np.repeat(DENSITY, BINS // 2))[1]
+
+    found: dict[int, tuple[float, Any]] = {}
+    for kind, sizes in ((hj.Grid, (250, 500, 1000, 2000)), (hj.Smooth, (200, 1000))):
         for size in sizes:
-            both = solver(scenario, kind(size), with_gradient=True)
-            seconds = medians(
-                {"both": both} | ({"value": solver(scenario, kind(size))} if size in (200, 1000) else {}), 9
-            )
-            if "value" in seconds:
-                figures[f"gradient_cost_{kind.__name__.lower()}_{size}"] = seconds["both"] / seconds["value"]
-            yield Point(kind.__name__, size, seconds["both"], error(both()[1].crowd.density))
+            contenders = {"profile": profile(kind(size))}
+            if size in (200, 250, 1000):
+                contenders |= {"value": solver(scenario, kind(size)), "gradient": solver(scenario, kind(size), True)}
+            seconds, slopes = medians(contenders, 9), np.asarray(contenders["profile"]())
+            for name in ("profile", "gradient") if "value" in seconds else ():
+                figures[f"{name}_cost_{kind.__name__.lower()}_{size}"] = seconds[name] / seconds["value"]
+            yield Point(kind.__name__, size, seconds["profile"], error(slopes))
+            if kind is hj.Grid:
+                found[size] = seconds["profile"], slopes
+                if coarse := found.get(size // 2):
+                    yield Point(
+                        "Grid, extrapolated", size, seconds["profile"] + coarse[0], error(2 * slopes - coarse[1])
+                    )
     for size in (100, 200, 500, 1000, 2000):
         differences = functools.partial(_differences, size)
         yield Point(BASELINE, size, medians({"": differences}, 1)[""], error(differences()))
@@ -93,7 +108,7 @@ def error_against_time() -> Figures:
         print_table(Point._fields, ([p.solver, p.size, f"{p.seconds:.4f}", f"{p.error:.2%}"] for p in points))
     for percent in (10, 5, 2):
         theirs, ours = (
-            min((p.seconds for p in profiles if p.solver == name and p.error <= percent / 100), default=np.inf)
+            min((p.seconds for p in profiles if p.solver.startswith(name) and p.error <= percent / 100), default=np.inf)
             for name in (BASELINE, "Grid")
         )
         figures[f"profile_vs_numba_within_{percent}_percent"] = theirs / ours

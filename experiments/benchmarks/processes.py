@@ -4,10 +4,21 @@ import dataclasses
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+# A child's peak memory starts from that of its parent, so a small process in between takes the measurements.
+LAUNCHER = """
+import subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+seconds, peak = time.perf_counter() - start, "nan"
+if sys.platform != "win32":
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print("", seconds, peak, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,17 +32,9 @@ class Finished:
 def run_python(arguments: Sequence[str], folder: Path, variables: Mapping[str, str], status: int = 0) -> Finished:
     """Run Python in `folder` with more environment `variables`. Any other `status` is an error."""
     environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"} | dict(variables)
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        start, peak = time.perf_counter(), float("nan")
-        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=environment, stdout=out, stderr=err)
-        if hasattr(os, "wait4"):
-            _, code, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(code)
-            peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        process.wait()
-        seconds = time.perf_counter() - start
-        for file in (out, err):
-            file.seek(0)
-        if process.returncode != status:
-            raise RuntimeError(err.read())
-        return Finished(seconds, peak, out.read())
+    line = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *arguments]
+    done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode != status:
+        raise RuntimeError(done.stderr)
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    return Finished(seconds, peak * (1 if sys.platform == "darwin" else 1024), done.stdout)

@@ -10,27 +10,15 @@ import hughes_jax as hj
 from experiments.benchmarks.commands import HERE, in_checkout, write_case
 from experiments.benchmarks.network_baseline import network_tower
 from experiments.benchmarks.timing import Figures, medians, solver
+from experiments.validation.buildings import tower_tables
 
 PEOPLE = {"law": "uniform", "low": 40, "high": 80}
 BASELINE = "from experiments.benchmarks.network_baseline import *; network_tower(10, Uniform(40, 80)).run_many(100, 0)"
 
 
 def _write_tower(path: Path, storeys: int) -> Path:
-    floors = range(1, storeys + 1)
-    room = {"size": [20.0, 12.0], "people": 60}
-    stair = {"length": 9.0, "width": 1.25, "kind": "stairs"}
-    hall = {"name": "hall", "from": "landing-0", "to": "street", "length": 10.0, "width": 2.5, "to_door": 1.1}
-    tables = {
-        "preset": "sfpe",
-        "building": {"exits": ["street"]},
-        "rooms": [room | {"name": f"office-{k}", "doors": [{"to": f"landing-{k}", "width": 0.9}]} for k in floors],
-        "passages": [
-            hall,
-            *(stair | {"name": f"stair-{k}", "from": f"landing-{k}", "to": f"landing-{k - 1}"} for k in floors),
-        ],
-        "uncertain": {f"rooms.office-{k}.people": PEOPLE for k in floors},
-    }
-    path.write_text(tomli_w.dumps(tables))
+    uncertain = {f"rooms.office-{k + 1}.people": PEOPLE for k in range(storeys)}
+    path.write_text(tomli_w.dumps(tower_tables(storeys, "sfpe") | {"uncertain": uncertain}))
     return path
 
 

@@ -8,15 +8,27 @@ import numpy as np
 import pandas as pd
 
 import hughes_jax as hj
+from hughes_jax.files import schema
+from hughes_jax.files.scenario import build_problem
 
 
-def tower(storeys: int, people: float = 60.0, exit_door: float = 1.1, delay: Any = None, **laws: Any) -> hj.Building:
-    """An office on each storey, one stair 1.25 m wide, and a hall with the street door."""
+def tower_tables(storeys: int, preset: str, people: float = 60.0, exit_door: float = 1.1) -> dict[str, Any]:
+    """The file of a tower: an office on each storey, one stair 1.25 m wide, and a hall with the street door."""
     floors = range(1, storeys + 1)
-    rooms = [hj.Room(f"office-{k}", (20.0, 12.0), people, [hj.RoomDoor(f"landing-{k}", 0.9)], delay) for k in floors]
-    stairs = [hj.Passage(f"stair-{k}", f"landing-{k}", f"landing-{k - 1}", 9.0, 1.25, "stairs") for k in floors]
-    hall = hj.Passage("hall", "landing-0", "street", 10.0, 2.5, to_door=exit_door)
-    return hj.Building(["street"], [*stairs, hall], rooms, **laws)
+    room, stair = {"size": [20.0, 12.0], "people": people}, {"length": 9.0, "width": 1.25, "kind": "stairs"}
+    hall = {"name": "hall", "from": "landing-0", "to": "street", "length": 10.0, "width": 2.5, "to_door": exit_door}
+    stairs = [stair | {"name": f"stair-{k}", "from": f"landing-{k}", "to": f"landing-{k - 1}"} for k in floors]
+    return {
+        "preset": preset,
+        "building": {"exits": ["street"]},
+        "rooms": [room | {"name": f"office-{k}", "doors": [{"to": f"landing-{k}", "width": 0.9}]} for k in floors],
+        "passages": [hall, *stairs],
+    }
+
+
+def tower(storeys: int, people: float = 60.0, exit_door: float = 1.1, *, preset: str) -> hj.Building:
+    file = schema.BuildingFile.model_validate(tower_tables(storeys, preset, people, exit_door))
+    return build_problem(file, Path(), None)
 
 
 def cut_corridor(scenario: hj.Scenario, shares: tuple[float, ...] = (0.23, 0.5, 0.81)) -> hj.Building:

@@ -17,7 +17,7 @@ from hughes_jax.cli.runtime import start_jax
 from hughes_jax.parallel import in_threads
 
 DOORS = ("corridor.left", "corridor.right")
-WIDE = 0.05
+WIDE, NARROW = 0.05, 0.01
 HALLS = ((30, 6.0, 0.9, 1.8, [1.7, 1.7]), (60, 2.4, 0.9, 1.8, [1.4, 1.4]), (40, 4.0, 1.0, 1.6, [3.0, 1.2]))
 """Length, width, doors, and the density in each half."""
 
@@ -58,12 +58,12 @@ def _time_and_slopes(scenario: hj.Scenario, method: Any) -> tuple[jax.Array, jax
     )
 
 
-def _wide_differences(scenario: hj.Scenario) -> np.ndarray:
+def _differences(scenario: hj.Scenario, step: float = WIDE, cells: int = 400) -> np.ndarray:
     def time(name: str, factor: float) -> float:
         varied = hj.with_parameters(scenario, {name: factor * float(hj.get_parameter(scenario, name))})
-        return float(hj.simulate(varied, method=hj.Godunov(400)).evacuation_time)
+        return float(hj.simulate(varied, method=hj.Godunov(cells)).evacuation_time)
 
-    return np.array([time(name, 1 + WIDE) - time(name, 1 - WIDE) for name in DOORS]) / (2 * WIDE)
+    return np.array([time(name, 1 + step) - time(name, 1 - step) for name in DOORS]) / (2 * step)
 
 
 def random_corridors(count: int) -> None:
@@ -75,7 +75,11 @@ def random_corridors(count: int) -> None:
         left, right = random.uniform(0.7, 2.0, 2)
         scenarios.append(hall(length, width, left, right, random.uniform(0.3, 2.5, 3), **laws))
     widths = np.array([[float(hj.get_parameter(scenario, name)) for name in DOORS] for scenario in scenarios])
-    truth = np.array(in_threads(_wide_differences, scenarios))
+    truth = np.array(in_threads(_differences, scenarios))
+
+    def shares(scaled: np.ndarray) -> list[str]:
+        good = np.linalg.norm(scaled - truth, axis=1) <= 0.1 * np.linalg.norm(truth, axis=1)
+        return [f"{each.mean():.1%}" for each in (good, good[::2], good[1::2])]
 
     def row(method: Any, dtype: Any) -> list[Any]:
         def solve(scenario: hj.Scenario) -> Any:
@@ -84,14 +88,15 @@ def random_corridors(count: int) -> None:
             )
 
         slopes, times = map(np.array, zip(*in_threads(solve, scenarios), strict=True))
-        good = np.linalg.norm(slopes * widths - truth, axis=1) <= 0.1 * np.linalg.norm(truth, axis=1)
-        shares = (f"{each.mean():.1%}" for each in (good, good[::2], good[1::2]))
         failed = np.sum(~np.isfinite(times + slopes.sum(axis=1)))
-        return [f"{type(method).__name__}({method.resolution})", np.dtype(dtype).name, failed, *shares]
+        return [f"{type(method).__name__}({method.resolution})", np.dtype(dtype).name, failed, *shares(slopes * widths)]
 
     methods = (hj.Grid(400, forward_only=True), hj.Smooth(200, forward_only=True))
     header = ["method", "precision", f"failed or NaN, of {count}", "within 10%", "constant cost", "inverse_speed"]
-    print_table(header, itertools.starmap(row, itertools.product(methods, (np.float64, np.float32))))
+    rows = list(itertools.starmap(row, itertools.product(methods, (np.float64, np.float32))))
+    # No true derivative can do better than this: it shows how often the model itself bends within the wide step.
+    narrow = np.array(in_threads(functools.partial(_differences, step=NARROW, cells=1000), scenarios))
+    print_table(header, [*rows, [f"Godunov(1000), differences over {NARROW:.0%}", "float64", "", *shares(narrow)]])
 
 
 def recovered(truth: float, method: Any = None, seed: int = 0) -> float:

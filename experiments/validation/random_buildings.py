@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+from tqdm import tqdm
 
 import hughes_jax as hj
 from experiments.tables import print_table
@@ -73,8 +74,11 @@ def rows(plans: int, draws: int, seed: int) -> Iterator[list[str]]:
     random, found = np.random.default_rng(seed), {"trees": [], "with a choice of route": []}
     for loops, exits in PLANS[:plans]:
         building = random_building(random, loops, exits)
-        found[list(found)[building.has_choice]] += [measured(redrawn(building, random)) for _ in range(draws)]
+        drawn = (redrawn(building, random) for _ in tqdm(range(draws), f"{loops} loops, {exits} exits"))
+        found[list(found)[building.has_choice]] += map(measured, drawn)
     for (kind, results), limit in zip(found.items(), (0.05, 0.1), strict=True):
+        if not results:
+            continue
         of = {key: np.array([result[key] for result in results]) for key in results[0]}
         off = ~(of["error"] <= limit)
         yield [
@@ -91,7 +95,7 @@ def rows(plans: int, draws: int, seed: int) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for option, default in (("--plans", len(PLANS)), ("--draws", 25), ("--seed", 1)):
+    for option, default in (("--plans", len(PLANS)), ("--draws", 25), ("--seed", 2)):
         parser.add_argument(option, type=int, default=default)
     options = parser.parse_args()
     start_jax()

@@ -17,8 +17,8 @@ from hughes_jax.solvers.network.mesh import default_cells
 
 WIDE = 0.05
 """The share by which a parameter is changed to see whether its derivative holds."""
-HOLDS = 0.04
-"""Derivatives hold if wide changes bear them out to this share of the whole gradient."""
+HOLDS = {False: 0.04, True: 0.08}
+"""Derivatives hold if wide changes bear them out to this share of the whole gradient, without and with route choice."""
 CHECKED, TRIED, SHOWN = 12, 16, 8
 _KINDS = (
     (r"(?:rooms\.(?P<place>.+)\.doors\.(?P<door>.+)|passages\.(?P<passage>.+)\.(?P<end>from|to)_door)", 0.1),
@@ -95,7 +95,7 @@ def _wide_misses(
     The largest are checked one by one. The rest are checked in halves, and whichever half fails is halved again.
     """
     names, order = list(inputs), [k for k in np.argsort(-np.abs(scaled)) if list(inputs.values())[k]]
-    misses, limit = np.zeros(scaled.size), HOLDS * np.linalg.norm(scaled)
+    misses, limit = np.zeros(scaled.size), HOLDS[building.has_choice] * np.linalg.norm(scaled)
     # Signs that all lengthen the evacuation, so that hidden effects add up and do not cancel.
     sign = np.array(
         [1 if re.search(r"people|density\[|delay|length|factor|layer|size\[0", name) else -1 for name in names]
@@ -168,7 +168,8 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         lambda tree: np.array(list(_numbers(tree).values())),
         np.append(0, sizes),
         slice(1, None),
-        False,
+        # What settles at a fork changes unevenly with the cells, and extrapolating would magnify that.
+        first_order=not any(building.plan.routes.at_fork),
     )
     if not np.isfinite(found.figures).all():
         raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
@@ -184,7 +185,7 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         return dict(zip(inputs, values.tolist(), strict=True))
 
     changes, notes = _changes(building, coarse, quantity, inputs, by_name(slopes)), []
-    if np.linalg.norm(misses) > HOLDS * np.linalg.norm(np.nan_to_num(slopes) * sizes):
+    if np.linalg.norm(misses) > HOLDS[building.has_choice] * np.linalg.norm(np.nan_to_num(slopes) * sizes):
         worst = [
             name
             for name, miss in sorted(by_name(misses).items(), key=lambda item: -item[1])

@@ -97,19 +97,23 @@ def by_particles(
     return Estimates(best + 0 * rows.sum(axis=0), errors, exit_times[::2].mean(axis=0), method)
 
 
-def extrapolated(fine: np.ndarray, coarse: np.ndarray, inputs: Figures, judged: slice) -> tuple[Figures, Figures]:
-    """The limit of a first-order method, from rows of figures on two grids, one twice as fine; and its error.
+def _combined(
+    fine: np.ndarray, coarse: np.ndarray, inputs: Figures, judged: slice, first_order: bool
+) -> tuple[Figures, Figures]:
+    """The best figures from rows of them on two grids, one twice as fine; and their errors.
 
-    Among the `judged` figures, errors spill from the large derivatives to the small, each taken times its input.
+    They are extrapolated if their errors are of `first_order`, as the value's always is. Among the `judged` figures,
+    errors spill from the large derivatives to the small, each taken times its input.
     """
     best, change = fine.mean(axis=0), fine.mean(axis=0) - coarse.mean(axis=0)
     scatter = np.hypot(2 * fine.std(axis=0), coarse.std(axis=0)) / np.sqrt(len(fine))
     scatter[0] = 0  # the value changes with the nudges, and evenly so: that is no error
-    errors = OF_CHANGE * np.abs(change) + scatter + FLOOR * np.abs(best)
+    further = np.where(first_order | (np.arange(best.size) == 0), change, 0)
+    errors = OF_CHANGE * np.abs(change) + np.abs(change - further) + scatter + FLOOR * np.abs(best)
     sizes = np.abs(inputs[judged])
     spill = SPILL * np.linalg.norm(change[judged] * sizes) + 0.25 * FLOOR * np.linalg.norm(best[judged] * sizes)
     errors[judged] += np.divide(spill, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & (best[judged] != 0))
-    return best + change, errors
+    return best + further, errors
 
 
 def by_grid(
@@ -119,7 +123,9 @@ def by_grid(
     flatten: Flatten,
     inputs: Figures,
     judged: slice,
-    refine: bool,
+    *,
+    refine: bool = False,
+    first_order: bool = True,
 ) -> Estimates:
     """From `method` and one half as fine. If their `judged` figures are far apart, `refine` takes a finer pair."""
     grids = (method, method.refined(0.5))
@@ -129,4 +135,4 @@ def by_grid(
     if refine and change > FAR_APART * best + 1e-3 * abs(fine[0, 0]):
         method = method.refined(2)
         fine, coarse = passes([(crowd, method) for crowd in crowds[:2]], quantity, flatten)[0], fine
-    return Estimates(*extrapolated(fine, coarse, inputs, judged), exit_times[::2].mean(axis=0), method)
+    return Estimates(*_combined(fine, coarse, inputs, judged, first_order), exit_times[::2].mean(axis=0), method)

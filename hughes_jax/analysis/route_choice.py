@@ -1,12 +1,13 @@
 """Where a result is an effect of how people choose their exit, said in the user's words."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Array
 
 from hughes_jax.model.corridor import Corridor, Door, Wall
-from hughes_jax.model.parameters import with_parameters
+from hughes_jax.model.parameters import get_parameter, with_parameters
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.compiling import run_compiled
 from hughes_jax.solvers.godunov import Godunov
@@ -19,6 +20,8 @@ RAGGED = 0.15
 """The elasticity by a door may swing to and fro by this much from one width to the next."""
 SLOWER = 0.005
 """A time counts as longer if it is so by this share."""
+WIDE, HOLDS = 0.05, 0.1
+"""The doors' derivatives hold if changes of the first share bear them out to the second."""
 SIDES = ("left", "right")
 CURE = "Add [routing] queueing = 1.0, so that people count the wait at each door"
 
@@ -29,6 +32,16 @@ def _evacuation_time(_: None, scenario: Scenario) -> Array:
 
 def _time(scenario: Scenario) -> float:
     return float(run_compiled(_evacuation_time, None, scenario))
+
+
+def _times_by_width(scenario: Scenario, factors: np.ndarray) -> dict[str, np.ndarray]:
+    """The times with each door at these multiples of its width; nothing unless people have a choice."""
+    corridor = scenario.corridor
+    return {
+        side: np.array([_time(with_parameters(scenario, {f"corridor.{side}": float(end.width) * k})) for k in factors])
+        for side, end in zip(SIDES, corridor.ends, strict=True)
+        if isinstance(end, Door) and len(corridor.exits) == 2 and scenario.head_count() > 0
+    }
 
 
 def _swing(times: np.ndarray) -> float:
@@ -55,17 +68,8 @@ def _one_door_alone(scenario: Scenario, time: float) -> list[str]:
 
 def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
     """Whether the model is ragged for this scenario, and what to tell the user. It takes a few coarse solves."""
-    corridor = scenario.corridor
-    if len(corridor.exits) == 1 or not corridor.has_door or not scenario.head_count() > 0:
+    if not (times := _times_by_width(scenario, WIDTHS)):
         return False, []
-    time = _time(scenario)
-    times = {
-        SIDES[side]: np.array(
-            [_time(with_parameters(scenario, {f"corridor.{SIDES[side]}": float(end.width) * k})) for k in WIDTHS]
-        )
-        for side, end in enumerate(corridor.ends)
-        if isinstance(end, Door)
-    }
     counts_queues = scenario.routing is not None and float(scenario.routing.queueing) >= 0.5
     ragged = any(_swing(each) > RAGGED for each in times.values())
     notes = [
@@ -79,4 +83,23 @@ def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
                 f"A wider {side} door makes this evacuation slower. That is the route choice, not a fault: the door "
                 "draws more people than its extra width lets out." + ("" if counts_queues or ragged else f" {CURE}.")
             )
-    return ragged, notes + _one_door_alone(scenario, time)
+    return ragged, notes + _one_door_alone(scenario, _time(scenario))
+
+
+def short_reach_notes(scenario: Scenario, slopes: Mapping[str, float]) -> list[str]:
+    """A warning if the evacuation time's `slopes` by the doors, by dotted name, fail for a real change."""
+    if not (times := _times_by_width(scenario, 1 + WIDE * np.array([-1, 1]))):
+        return []
+    names = [f"corridor.{side}" for side in times]
+    widths, ends = np.array([float(get_parameter(scenario, name)) for name in names]), np.array(list(times.values()))
+    wide = np.diff(ends)[:, 0] / (2 * WIDE)
+    miss = np.linalg.norm(wide - widths * [slopes[name] for name in names])
+    if not miss > max(HOLDS * np.linalg.norm(wide), 0.02 * ends.mean()):
+        return []
+    found = " and ".join(
+        f"{slope:.3g} s/m by the {side} door" for side, slope in zip(times, wide / widths, strict=True)
+    )
+    return [
+        "The derivatives by the doors hold for small changes only, as the other exit or another queue soon comes to "
+        f"decide. Over {WIDE:.0%} of the width each way, the slope is {found}."
+    ]

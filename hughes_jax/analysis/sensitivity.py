@@ -12,7 +12,7 @@ from hughes_jax.analysis.building_sensitivity import BuildingSensitivity, buildi
 from hughes_jax.analysis.passes import NUDGES, Estimates, by_grid, by_particles, nudged
 from hughes_jax.analysis.quantities import QUANTITIES as QUANTITIES
 from hughes_jax.analysis.quantities import Quantity
-from hughes_jax.analysis.route_choice import route_choice_notes
+from hughes_jax.analysis.route_choice import route_choice_notes, short_reach_notes
 from hughes_jax.errors import InputError, SolveError, warn
 from hughes_jax.model.building import Building
 from hughes_jax.model.crowd import Crowd
@@ -134,7 +134,7 @@ def _estimates(
         inputs = np.concatenate(
             [np.zeros(1 + block.size), np.asarray(scenario.crowd.density), list(_parameters(scenario).values())]
         )
-        found = by_grid(crowds, method, quantity, flatten, inputs, slice(1 + block.size, None), refine)
+        found = by_grid(crowds, method, quantity, flatten, inputs, slice(1 + block.size, None), refine=refine)
     if not np.isfinite(found.figures).all():
         raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
     return found, np.asarray(binned.crowd.edges, float)[: block.size + 1], block
@@ -249,6 +249,8 @@ def sensitivity(  # pyright: ignore[reportInconsistentOverload]
     found, edges, block = _estimates(scenario, solver, quantity, may_refine)
     result = _assembled(scenario, quantity, found, edges, block, why)
     notes += _kinks(scenario, of, found.exit_times, float(point)) + _unreliable(result, ragged)
+    if of == "evacuation_time" and not ragged:
+        notes += short_reach_notes(scenario, result.parameters)
     if scenario.corridor.extent.dtype != np.float64:
         notes.append("The errors do not cover the rounding of float32. Switch on jax_enable_x64 for this resolution.")
     warn(*notes)

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any, overload
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +16,7 @@ from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.compiling import compiled, is_storing, runs_briefly
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.grid import Grid
-from hughes_jax.solvers.method import Method, Outflow, Status, Turns
+from hughes_jax.solvers.method import Method, Outflow, Run, Status, Turns
 from hughes_jax.solvers.network.mesh import default_cells
 from hughes_jax.solvers.network.solution import BuildingSolution
 from hughes_jax.solvers.smooth import Smooth
@@ -111,10 +110,8 @@ def _solve_alone(_: None, scenario: Problem, method: Method, times: Float[Array,
     return dataclasses.replace(_solve(scenario, method.for_forward_mode(), times), method=method)
 
 
-@jax.jit
-def _solve(scenario: Problem, method: Method, times: Float[Array, " times"] | None) -> Any:
-    order = None if times is None or isinstance(scenario, Building) else jnp.argsort(times)
-    run = method.solve(scenario, times if times is None or order is None else times[order])
+def _vouched_for(scenario: Problem, run: Run) -> Run:
+    """The run with NaN for every figure and derivative if it failed, and with nobody out if nobody was in."""
     status = jnp.where(scenario.is_valid(), run.status, Status.INVALID_SCENARIO.value)
     # Multiplying by NaN, unlike selecting it, spoils the gradient too.
     trust = jnp.where(status == Status.FINISHED.value, 1, jnp.nan)
@@ -123,20 +120,29 @@ def _solve(scenario: Problem, method: Method, times: Float[Array, " times"] | No
     spoilt = 0 * trust * sum(jnp.sum(jnp.where(jnp.isfinite(leaf), leaf, 0)) for leaf in jax.tree.leaves(scenario))
     outflow = jax.tree.map(lambda leaf: leaf * anyone + jnp.asarray(spoilt, leaf.dtype), run.outflow)
     snapshots, history = jax.tree.map(lambda leaf: leaf * trust, (run.snapshots, run.history))
+    return Run(status, outflow, snapshots, run.turns, history)
+
+
+def _as_asked(scenario: Scenario, run: Run, times: Float[Array, " times"]) -> Snapshots:
+    """A corridor's snapshots in the order of `times`, less the stand-in crowd with which an empty one is solved."""
+    found = jax.tree.map(lambda leaf: leaf[jnp.argsort(jnp.argsort(times))], run.snapshots)
+    is_empty = (run.status == Status.FINISHED.value) & ~(scenario.people > 0)
+    middle = jnp.mean(scenario.corridor.extent) if scenario.has_choice else found.turning_point
+    return dataclasses.replace(
+        found,
+        times=times,
+        cell_density=found.cell_density * jnp.where(is_empty, 0, 1),
+        labels=found.labels * jnp.where(is_empty, 0, 1),
+        turning_point=jnp.where(is_empty, middle, found.turning_point),
+    )
+
+
+@jax.jit
+def _solve(scenario: Problem, method: Method, times: Float[Array, " times"] | None) -> Any:
     if isinstance(scenario, Building):
-        return BuildingSolution(scenario, method, status, outflow, snapshots, history)
+        run = _vouched_for(scenario, method.solve(scenario, times))
+        return BuildingSolution(scenario, method, run.status, run.outflow, run.snapshots, run.history)
     assert isinstance(scenario, Scenario)
-    if snapshots is not None and order is not None:
-        found = jax.tree.map(lambda leaf: leaf[jnp.argsort(order)], snapshots)
-        middle = jnp.mean(scenario.corridor.extent) if scenario.has_choice else found.turning_point
-        snapshots = eqx.tree_at(
-            lambda s: (s.times, s.cell_density, s.labels, s.turning_point),
-            found,
-            (
-                times,
-                found.cell_density * anyone,
-                found.labels * anyone,
-                jnp.where(anyone == 0, middle, found.turning_point),
-            ),
-        )
-    return Solution(scenario, method, status, outflow, snapshots, run.turns)
+    run = _vouched_for(scenario, method.solve(scenario, None if times is None else jnp.sort(times)))
+    snapshots = None if times is None else _as_asked(scenario, run, times)
+    return Solution(scenario, method, run.status, run.outflow, snapshots, run.turns)
