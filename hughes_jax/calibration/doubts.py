@@ -55,6 +55,13 @@ def _too_wide(space: Space, uncertainty: Uncertainty) -> np.ndarray:
     return 2 * margin > np.where(space.logarithmic, np.log(WIDEST_FACTOR), space.scale / 2)
 
 
+def _lasting_misfit(residuals: Vector) -> float:
+    """The size of the misfit that runs on from count to count. What only scatters averages out, given enough counts."""
+    misses = residuals[residuals != 0]
+    whole, lasting = misses @ misses, max(misses[1:] @ misses[:-1], 0)
+    return float(min(whole, lasting + 2 * whole / np.sqrt(misses.size or 1)) ** 0.5)
+
+
 def estimates_of(
     space: Space,
     point: Vector,
@@ -62,7 +69,7 @@ def estimates_of(
     scenario: Problem,
     runs: Sequence[RunResult],
     tables: Sequence[SpeedDensity],
-    loss: float,
+    residuals: Vector,
 ) -> dict[str, Estimate]:
     """Each free parameter with its interval and any doubt. The weights of learned laws have no meaning to report."""
     margin = uncertainty.margin(Linearised(point, np.eye(point.size)))
@@ -72,7 +79,7 @@ def estimates_of(
     # A lone drill has no others to differ from. What can be said is whether a change would show above the misfit.
     is_lone_drill = not tables and len(runs) == 1 and isinstance(runs[0].observation, Drill)
     hidden = is_lone_drill & (
-        uncertainty.looseness * loss**0.5 > ONE_DRILL * np.where(space.logarithmic, 1, np.abs(value))
+        uncertainty.looseness * _lasting_misfit(residuals) > ONE_DRILL * np.where(space.logarithmic, 1, np.abs(value))
     )
     without_interval = [
         (uncertainty.without_effect, "it has no effect on these runs"),

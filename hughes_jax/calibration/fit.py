@@ -155,7 +155,9 @@ def _assembled(
         return dataclasses.replace(results[k], prediction_intervals=found)
 
     results = results if scatter is None or not predict_next else in_threads(with_next_run, range(len(results)))
-    estimates = doubts.estimates_of(space, best.point, uncertainty, fitted, used, tables, best.loss)
+    estimates = doubts.estimates_of(
+        space, best.point, uncertainty, fitted, used, tables, evaluation.residuals[int(units.argmax())].value
+    )
     notes = doubts.cautions(estimates, space, fitted, used, int(units.sum()))
     notes += doubts.undetermined_predictions(results) + doubts.other_minima(best, minima, space, uncertainty)
     if not best.converged:
