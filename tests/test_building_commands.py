@@ -83,6 +83,7 @@ def test_uncertainty_has_its_closed_form_counts_failures_and_resumes(run, write,
         "resumed_at"
     ] == 128
     assert_is_a_page(tmp_path / "out" / "uncertainty.html")
+    assert "rooms.a " not in (tmp_path / "out" / "uncertainty.html").read_text("utf-8")
     write(BUILDING + UNCERTAIN.replace("low = 52", "low = -104"))
     found = as_json(run, *command)
     assert found["failed"] == 128 and found["quantiles"]["0.95"] is None and found["exceedance"] > 0.5

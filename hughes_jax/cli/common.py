@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hughes_jax.cli.inputs import ScenarioInput
-from hughes_jax.errors import collected_warnings, located, warn
+from hughes_jax.errors import collected_warnings, listed, located, warn
 from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section, page
 from hughes_jax.files.scenario import build_problem
@@ -71,6 +71,7 @@ def presented(
     if output is None:
         return text
     origin = f"from {given.path.name}" + (f", with the fit {given.fit_path.name}" if given.fit_path else "")
+    origin += f", with {listed(given.shut)} shut" if given.shut else ""
     pictures = [(caption, output[image].read_bytes()) for image, caption in images.items()]
     output.write(
         name, page(f"{given.file.title or given.path.stem}: {subject}", origin, scenario, notes, sections, pictures)

@@ -20,6 +20,7 @@ from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section
 from hughes_jax.files.sweeps import SweepStore, sweep_identity
 from hughes_jax.model.distributions import Distribution
+from hughes_jax.model.parameters import spelt_properly
 from hughes_jax.model.problem import Problem
 from hughes_jax.solvers.grid import Grid
 
@@ -28,9 +29,9 @@ def _laws(given: ScenarioInput) -> dict[str, Distribution]:
     return {name: table.built() for name, table in given.file.uncertain.items()}
 
 
-def _laws_section(given: ScenarioInput, has_scatter: bool) -> Section:
+def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool) -> Section:
     text = f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."
-    rows = [(name, repr(law)) for name, law in _laws(given).items()]
+    rows = [(spelt_properly(scenario, name), repr(law)) for name, law in _laws(given).items()]
     return Section("What is uncertain", text * has_scatter, [("input", "law"), *rows] if rows else ())
 
 
@@ -68,7 +69,7 @@ def _spread_sections(spread: Spread) -> list[Section]:
         for name, share in (spread.shares | {"inputs together": spread.interactions}).items()
     ]
     return [
-        Section("How long", text, [("chance", "over within (s) ± sampling error"), *quantiles]),
+        Section("How long", text, [("chance", "all out within (s) ± sampling error"), *quantiles]),
         Section("What causes the variance", "", [("input", "share of the variance"), *shares]),
     ]
 
@@ -107,7 +108,7 @@ def run_uncertainty(
         plot_spread(spread, times)
         plot_bars(spread.shares, "share of the variance", shares)
         output.save("uncertainty.png", figure)
-    sections = [*_spread_sections(spread), _laws_section(given, scatter is not None)]
+    sections = [*_spread_sections(spread), _laws_section(given, scenario, scatter is not None)]
     images = {
         "uncertainty.png": f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
     }
@@ -145,7 +146,9 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     record = {name: value for name, value in vars(found).items() if name != "scenario"} | {
         "warnings": notes + found.warnings
     }
-    sections = [_design_section(found)] + [_laws_section(given, chance.get("scatter") is not None)] * bool(chance)
+    sections = [_design_section(found)] + [_laws_section(given, scenario, chance.get("scatter") is not None)] * bool(
+        chance
+    )
     if output:
         from hughes_jax.plots import plot_design
         from hughes_jax.plots.canvas import panels
@@ -159,9 +162,7 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
         plot_design(found, ax)
         output.save("design.png", figure)
         record["scenario"] = str(output["designed.toml"])
-        sections.append(
-            Section("The new scenario", "It is written as designed.toml. The inputs in the page are its own.")
-        )
+        sections.append(Section("The new scenario", "It is written as designed.toml, and the report lists its inputs."))
     images = {"design.png": "Each free parameter between its bounds."}
     return record, presented(
         given, "a design", "design.html", found.scenario, record["warnings"], sections, images, output

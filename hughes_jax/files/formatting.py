@@ -47,8 +47,8 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """A number with its error, for a person to read."""
-    return shown(value) if shown(value) == "-" else f"{shown(value)} ± {shown(error, '.2g')}"
+    """A number with two digits of its error, for a person to read."""
+    return shown(value) if shown(value) == "-" else f"{shown(value)} ± {shown(float(f'{error:.2g}'))}"
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

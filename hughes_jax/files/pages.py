@@ -133,7 +133,7 @@ def page(
         title=title,
         origin=origin,
         notes=notes,
-        sections=sections,
+        sections=list(sections),
         images=[(caption, embedded_png(data)) for caption, data in images],
         inputs=inputs_of(scenario),
         assumptions=ASSUMPTIONS + OF_BUILDINGS * isinstance(scenario, Building),

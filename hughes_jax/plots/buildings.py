@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from scipy.spatial import KDTree
 
 from hughes_jax.analysis.building_sensitivity import BuildingSensitivity
 from hughes_jax.errors import InputError, suggestion
@@ -23,8 +24,9 @@ HALO = [withStroke(linewidth=3, foreground="white")]
 def network_size(building: Building, places: Places | None = None) -> tuple[float, float]:
     """Inches in which the network can be read."""
     points = np.array(list(junction_places(building.plan, places).values()))
-    columns, rows = (np.unique(points[:, k].round(6)).size for k in (0, 1))
-    return float(np.clip(2.2 + 1.3 * columns, 6.5, 16)), float(np.clip(1 + 0.55 * rows, 4, 20))
+    apart = KDTree(points).query(points, 2)[0][:, 1]
+    columns, rows = np.ptp(points, axis=0) / (np.median(apart) or 1)
+    return float(np.clip(3.5 + 1.3 * columns, 6.5, 16)), float(np.clip(1.5 + 0.55 * rows, 4, 20))
 
 
 def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Places | None) -> LineCollection:

@@ -37,7 +37,7 @@ def plot_spread(spread: Spread, ax: Axes | None = None) -> Axes:
     if spread.limit is not None:
         ax.axvline(spread.limit, color=ACCENT, label=f"limit, {spread.limit:g} s")
         ax.legend()
-    ax.set(xlabel="evacuation time (s)", ylabel="chance that it is over", ylim=(-0.03, 1.03))
+    ax.set(xlabel="evacuation time (s)", ylabel="chance that all are out", ylim=(-0.03, 1.03))
     return ax
 
 
