@@ -58,6 +58,7 @@ def test_the_second_tutorial(run, tmp_path):
         for name in ("drill/fit.json", "hughes-jax-uncertainty/uncertainty.json", "wider/design.json")
     )
     assert fitted["parameters"]["doors.specific_flow"] == pytest.approx(1.5, rel=0.02) and spread["exceedance"] > 0.9
+    assert fitted["parameters"]["rooms.classes.delay"] == pytest.approx(19, abs=0.5)
     # At least the door that passes 187 people between 38 s and 130 s, and no more than the stair can feed.
     assert design["met"] and 187 / (1.5 * (130 - 38)) < design["total"] < 2.0 * 1.1 / 1.5
 

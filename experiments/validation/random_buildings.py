@@ -63,7 +63,7 @@ def measured(building: hj.Building) -> dict[str, float]:
     density = np.asarray(solution.history.density) / float(building.speed.jam_density)
     return {
         "imbalance": imbalance(solution),
-        "beyond": max(-density.min(), density.max() - 1, 0),
+        "beyond": max(0, -density.min(), density.max() - 1),
         "finer": abs(float(solution.evacuation_time) / values_of([building], solution.method.refined(4), TIME)[0] - 1),
         "error": float(np.linalg.norm(ours - wide) / np.linalg.norm(wide)),
         "warned": any("small changes only" in note for note in found.warnings),

@@ -12,7 +12,8 @@ from hughes_jax.plots.fits import laws_figure, run_figures
 UNITS = {
     "free_speed": "m/s",
     "specific_flow": "people/(m s)",
-    "boundary_layer": "m",
+    **dict.fromkeys(("boundary_layer", "spread", "length", "width", "from_door", "to_door"), "m"),
+    **dict.fromkeys(("delay", "median", "low", "high"), "s"),
     **dict.fromkeys(("jam_density", "critical_density", "free_density", "gamma"), "people/m²"),
 }
 GROUPS = {"fit": "Fitted runs", "validate": "Validation runs", "held_out": "Fitted runs, each left out in turn"}
