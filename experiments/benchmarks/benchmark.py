@@ -1,4 +1,4 @@
-"""Time every contender in one run, in float64. It needs the `dev` extra, and takes about ten minutes."""
+"""Time every contender in one run, in float64. It needs the `dev` extra, and takes up to twenty minutes."""
 
 import argparse
 import contextlib

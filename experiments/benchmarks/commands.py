@@ -1,6 +1,7 @@
 """Whole processes, with nothing cached and then again, against another checkout of this project."""
 
 import itertools
+import statistics
 import tempfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from experiments.examples.corridor_study import write_study
 from experiments.validation.cases import load_cases
 
 HERE = Path(__file__).parents[2]
+ROUNDS = 3
 COMPILED = """
 import statistics, timeit
 from hughes_jax.cli.runtime import start_jax
@@ -38,8 +40,22 @@ def write_case(folder: Path) -> None:
     (folder / "s.toml").write_text(tomli_w.dumps(load_cases()[CASE].tables))
 
 
-def commands(other: Path | None, data: Path | None) -> Figures:
+def _round(folder: Path, checkouts: dict[str, Path], inputs: dict[str, str]) -> Figures:
     figures: Figures = {}
+    for (key, function), (whose, checkout) in itertools.product(FUNCTIONS.items(), checkouts.items()):
+        (done,) = in_checkout(checkout, ["-c", COMPILED.format(function)], folder)
+        figures[f"{whose}seconds_{key}"] = float(done.printed)
+    for (command, file), (whose, checkout) in itertools.product(inputs.items(), checkouts.items()):
+        with tempfile.TemporaryDirectory() as out:
+            line = ["-m", "hughes_jax", command, file, "--json", *["--out", out] * (command == "fit")]
+            cold, cached = in_checkout(checkout, line, folder, 2)
+        figures[f"{whose}seconds_{command}_cold"] = cold.seconds
+        figures[f"{whose}seconds_{command}_cached"] = cached.seconds
+        figures[f"{whose}peak_gb_{command}"] = cold.peak_bytes / 1e9
+    return figures
+
+
+def commands(other: Path | None, data: Path | None) -> Figures:
     checkouts = {"": HERE} | ({"other_": other} if other else {})
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -47,15 +63,7 @@ def commands(other: Path | None, data: Path | None) -> Figures:
         inputs = {"simulate": "s.toml", "sensitivity": "s.toml"}
         if data:
             inputs["fit"] = str(write_study(data.resolve() / "corridor", folder, "last-entry", 180))
-        for (key, function), (whose, checkout) in itertools.product(FUNCTIONS.items(), checkouts.items()):
-            (done,) = in_checkout(checkout, ["-c", COMPILED.format(function)], folder)
-            figures[f"{whose}seconds_{key}"] = float(done.printed)
-        for command, file in inputs.items():
-            for whose, checkout in checkouts.items():
-                line = ["-m", "hughes_jax", command, file, "--json", *["--out", f"{whose}fit"] * (command == "fit")]
-                cold, cached = in_checkout(checkout, line, folder, 2)
-                figures[f"{whose}seconds_{command}_cold"] = cold.seconds
-                figures[f"{whose}seconds_{command}_cached"] = cached.seconds
-                figures[f"{whose}peak_gb_{command}"] = cold.peak_bytes / 1e9
+        rounds = [_round(folder, checkouts, inputs) for _ in range(ROUNDS)]
+    figures = {name: statistics.median(found[name] for found in rounds) for name in rounds[0]}
     ours = [name for name in figures if name.startswith("seconds") and other]
     return figures | {name.replace("seconds", "gain"): figures[f"other_{name}"] / figures[name] for name in ours}

@@ -95,7 +95,8 @@ def _draw(panels: dict[str, list[Point]]) -> None:
             if own := [(1e3 * point.seconds, 100 * point.error) for point in points if point.solver == name]:
                 ax.loglog(*np.transpose(own), "o--" if "Numba" in name else "o-", color=f"C{k}", label=name)
         ax.set(title=title, xlabel="time (ms)", ylabel="error (%)")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
+    figure.legend(handles=list(lines.values()), loc="outside right upper", frameon=False)
     figure.savefig(FIGURES / "error-against-time.png", dpi=110)
 
 
