@@ -81,6 +81,15 @@ def test_a_fork_splits_a_thin_stream_by_the_logit_of_its_costs():
     assert solution.mean_transit_time == pytest.approx(20.54 / 1.34, rel=0.01)
 
 
+@pytest.mark.parametrize(("straggler", "counted"), [(0.1, 0), (1.0, 1)])
+def test_a_person_far_away_holds_up_the_end_and_a_tenth_of_one_does_not(straggler, counted):
+    detour = Passage("detour", "far", "back", 150.0, 2.0, crowd=hj.Crowd([0, 1], [straggler / 2]))
+    hall = Room("hall", (10.0, 10.0), 200, [Door("front", 2.0)])
+    solution = hj.simulate(hj.Building(["front", "back"], [detour], [hall], preset="imo"))
+    queue, walk = 200 / 2.6, 150 / 1.2
+    assert (solution.evacuation_time - queue) / (walk - queue) == pytest.approx(counted, abs=0.1)
+
+
 def test_each_law_of_delay_ends_where_half_a_person_remains():
     laws = {
         "lognormal": stats.lognorm(0.5, scale=60),

@@ -102,13 +102,15 @@ def _combined(
 ) -> tuple[Figures, Figures]:
     """The best figures from rows of them on two grids, one twice as fine; and their errors.
 
-    They are extrapolated if their errors are of `first_order`, as the value's always is. Among the `judged` figures,
-    errors spill from the large derivatives to the small, each taken times its input.
+    They are extrapolated if their errors are of `first_order`, as the value's always is. Otherwise they are the median
+    of all rows, which one stray pass does not move. Among the `judged` figures, errors spill from the large derivatives
+    to the small, each taken times its input.
     """
     best, change = fine.mean(axis=0), fine.mean(axis=0) - coarse.mean(axis=0)
     scatter = np.hypot(2 * fine.std(axis=0), coarse.std(axis=0)) / np.sqrt(len(fine))
     scatter[0] = 0  # the value changes with the nudges, and evenly so: that is no error
-    further = np.where(first_order | (np.arange(best.size) == 0), change, 0)
+    middle = np.median(np.concatenate([fine, coarse]), axis=0)
+    further = np.where(first_order | (np.arange(best.size) == 0), change, middle - best)
     errors = OF_CHANGE * np.abs(change) + np.abs(change - further) + scatter + FLOOR * np.abs(best)
     sizes = np.abs(inputs[judged])
     spill = SPILL * np.linalg.norm(change[judged] * sizes) + 0.25 * FLOOR * np.linalg.norm(best[judged] * sizes)

@@ -22,8 +22,10 @@ from hughes_jax.solvers.network.mesh import Mesh, mesh_of
 from hughes_jax.solvers.network.stepper import BuildingStepper, State
 
 COURANT = 0.95
-RESIDUE_PEOPLE = 0.05
-"""Fewer people than this do not hold up the end of an evacuation."""
+RESIDUE_PEOPLE = 1 / 16
+"""The ladder's last rung."""
+HALF_PERSON = -4
+"""The rung of half a person. The smaller a remnant on a detour is than this, the less it holds up the end."""
 
 
 class Occupancy(eqx.Module):
@@ -158,7 +160,8 @@ def solve_building(
     end = jax.tree.map(lambda leaf: leaf[-1], states)
     out = jax.vmap(mesh.exits.sum)(states.through).T
     blur = stepper.step * (3 + math.sqrt((1 - COURANT) * mesh.longest_route + max(mesh.routes.hops) / 2))
-    last, total = Ladder.time(end.passed, blur), jnp.where(people > 0, jnp.sum(out[:, -1]), 1)
+    last = jnp.minimum(Ladder.time(end.passed, blur), Ladder.steady_end(end.passed, HALF_PERSON) + blur)
+    total = jnp.where(people > 0, jnp.sum(out[:, -1]), 1)
     knots = jnp.broadcast_to(jnp.minimum(states.clock, last), out.shape)
     outflow = Outflow(knots, out * (people / total), last, end.person_seconds / total)
     status = status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + stepper.step))
