@@ -146,9 +146,9 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     record = {name: value for name, value in vars(found).items() if name != "scenario"} | {
         "warnings": notes + found.warnings
     }
-    sections = [_design_section(found)] + [_laws_section(given, scenario, chance.get("scatter") is not None)] * bool(
-        chance
-    )
+    sections = [_design_section(found)]
+    if chance:
+        sections.append(_laws_section(given, scenario, chance.get("scatter") is not None))
     if output:
         from hughes_jax.plots import plot_design
         from hughes_jax.plots.canvas import panels
