@@ -257,6 +257,8 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, help="for `measured`: the folder that holds stair_drill/ and junction/")
     parser.add_argument("--fit", type=Path, help="for `measured`: a saved fit to whole corridor runs")
     options = parser.parse_args()
+    if options.part == "measured" and not (options.data and options.fit):
+        parser.error("`measured` needs --data and --fit.")
     start_jax()
     warnings.simplefilter("ignore", hj.HughesWarning)
     {
