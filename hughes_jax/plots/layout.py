@@ -35,7 +35,7 @@ def _floor_plan(steps: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n 2"]:
         points = flat.reshape(-1, 2)
         strain = (lengths := distance.pdist(points)) / apart - 1
         pull = distance.squareform(strain / (apart * lengths))
-        return strain @ strain / 2, (pull.sum(axis=1)[:, None] * points - pull @ points).ravel()
+        return float(strain @ strain) / 2, (pull.sum(axis=1)[:, None] * points - pull @ points).ravel()
 
     best = optimize.minimize(stress, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 200})
     points = centring @ best.x.reshape(-1, 2)

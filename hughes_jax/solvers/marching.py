@@ -64,10 +64,10 @@ def _forwards(inputs: tuple[Stepper[State], State, Float[Array, " spans"]]) -> t
     return jax.lax.scan(one, start, lengths)[1]
 
 
-def _span_backwards(varied: Any, fixed: Any, start: State, taken: Count, cotangents: Any) -> Any:
+def _span_backwards(varied: Any, fixed: Any, start: Any, taken: Count, cotangents: Any) -> Any:
     """Carry the cotangents of the stepper's `varied` part and of the state from the end of a span to its start."""
 
-    def advance(varied: Any, state: State) -> State:
+    def advance(varied: Any, state: Any) -> Any:
         return _advance(eqx.combine(varied, fixed), state)
 
     def piece(carry: Any) -> Any:
@@ -116,10 +116,11 @@ def _remember(marked: Any) -> Any:
 
 
 def _pull_back(remembered: Any, by_states: Any) -> Any:
+    varied, fixed, start, states, taken = remembered
     by_states = jax.tree.map(
-        lambda leaf: jnp.zeros(leaf.shape, leaf.dtype) if isinstance(leaf, SymbolicZero) else leaf, by_states
+        lambda by, leaf: jnp.zeros_like(leaf) if isinstance(by, SymbolicZero) else by, by_states, states
     )
-    return ((*_backwards(*remembered, by_states), None),)
+    return ((*_backwards(varied, fixed, start, states, taken, by_states), None),)
 
 
 _reversible.defvjp(_remember, _pull_back, symbolic_zeros=True)

@@ -55,7 +55,9 @@ class Smooth(Method):
 
         states = walk_legs(start, streams, assignment, stops(scenario, times), self.step_limit, self.forward_only)
 
-        weights = jnp.ones_like(states.distances) if assignment is None else jax.vmap(assignment.weights)(states.split)
+        weights = jnp.ones_like(states.distances)
+        if assignment is not None and states.split is not None:
+            weights = jax.vmap(assignment.weights)(states.split)
         end = jax.tree.map(lambda leaf: leaf[-1], states)
         snapshots = None
         if times is not None:
