@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import hughes_jax as hj
 from experiments.validation import building_checks
@@ -11,6 +11,7 @@ from experiments.validation.buildings import cut_corridor, random_building, stai
 from experiments.validation.cases import load_cases
 from experiments.validation.random_buildings import imbalance, redrawn
 from hughes_jax import limits
+from hughes_jax.solvers.network.delays import last_starts
 
 Door, Passage, Room = hj.RoomDoor, hj.Passage, hj.Room
 BY_HAND = building_checks.by_hand()
@@ -66,6 +67,14 @@ def test_a_queue_spills_back_and_places_clear_in_order():
     assert solution.people_through("rooms.a.doors.hall", 20.0) == pytest.approx(26, rel=0.01)
 
 
+def test_a_short_passage_is_clear_when_the_last_of_a_trickle_has_passed_it():
+    ways = [Passage("long", "a", "b", 24.0, 2.0), Passage("short", "b", "out", 1.2, 2.0)]
+    inflow = hj.Inflow("a", hj.Arrivals([0, 100], [0, 10]))
+    solution = hj.simulate(hj.Building(["out"], ways, [], [inflow], preset="imo"), method=hj.Grid(100))
+    assert solution.clear_times() == pytest.approx({"long": 120, "short": 121}, abs=0.6)
+    assert solution.exit_clear_times()["out"] == pytest.approx(121, abs=0.6)
+
+
 def test_shutting_one_of_two_equal_routes_doubles_the_queue():
     solution = hj.simulate(BY_HAND["two equal routes"].building.with_shut("east"))
     assert (solution.out["east"], solution.evacuation_time) == pytest.approx((0, 200 / 1.04 + 12.5), rel=0.02)
@@ -88,6 +97,35 @@ def test_a_person_far_away_holds_up_the_end_and_a_tenth_of_one_does_not(straggle
     solution = hj.simulate(hj.Building(["front", "back"], [detour], [hall], preset="imo"))
     queue, walk = 200 / 2.6, 150 / 1.2
     assert (solution.evacuation_time - queue) / (walk - queue) == pytest.approx(counted, abs=0.1)
+
+
+def test_a_growing_queue_never_brings_the_end_forward_as_it_overtakes_a_thin_tail():
+    late = Room("late", (48.0, 9.0), 70, [Door("back", 2.0)], hj.Distribution("uniform", low=10, high=100))
+    rooms = [Room("hall", (10.0, 10.0), 160, [Door("front", 1.0)]), late]
+    building, people = hj.Building(["front", "back"], [], rooms, preset="imo"), np.linspace(160, 190, 31)
+    times = [hj.simulate(hj.with_parameters(building, {"rooms.hall.people": n})).evacuation_time for n in people]
+    # Those who are still in the late room number 70 (140 - t)² / (2 · 90 · 40), which is a quarter at 134.9 s.
+    assert [times[0], times[-1]] == pytest.approx([134.9, 190 / 1.3], rel=0.005)
+    assert np.diff(times).min() > -1e-6
+
+
+@pytest.mark.parametrize("law", ["lognormal", "weibull", "gamma"])
+def test_the_cut_of_a_delay_has_the_time_and_the_derivatives_of_its_quantile(law):
+    keys, values = (["median", "sigma"], [60.0, 0.8]) if law == "lognormal" else (["scale", "shape"], [90.0, 0.8])
+    frozen = {"lognormal": stats.lognorm, "weibull": stats.weibull_min, "gamma": stats.gamma}[law]
+    room = Room("a", (10.0, 10.0), 80, [Door("out", 2.0)], hj.Distribution(law, **dict(zip(keys, values, strict=True))))
+    building, point = hj.Building(["out"], [], [room]), np.array([*values, 80.0])
+    names = [*(f"rooms.a.delay.{key}" for key in keys), "rooms.a.people"]
+
+    def ours(point):
+        return last_starts(hj.with_parameters(building.as_arrays(), dict(zip(names, point, strict=True))))[0]
+
+    def theirs(point):
+        return frozen(point[1], scale=point[0]).isf(0.5 / point[2])
+
+    time, slopes = jax.jit(jax.value_and_grad(ours))(point)
+    assert time == pytest.approx(theirs(point), rel=1e-8)
+    np.testing.assert_allclose(slopes, optimize.approx_fprime(point, theirs, 1e-6 * point), rtol=1e-4)
 
 
 def test_each_law_of_delay_ends_where_half_a_person_remains():

@@ -20,6 +20,8 @@ WIDE = 0.05
 HOLDS = {False: 0.04, True: 0.08}
 """Derivatives hold if wide changes bear them out to this share of the whole gradient, without and with route choice."""
 CHECKED, TRIED, SHOWN = 12, 16, 8
+HELPS, HARMS = 1e-3, 5e-3
+"""A change is listed if it has this effect, as a share. Less harm than that may be the grid's own."""
 _KINDS = (
     (r"(?:rooms\.(?P<place>.+)\.doors\.(?P<door>.+)|passages\.(?P<passage>.+)\.(?P<end>from|to)_door)", 0.1),
     (r"passages\.(?P<place>.+)\.width", 0.1),
@@ -148,7 +150,7 @@ def _changes(
     before, *after = values_of([building, *changed], grid, quantity)
     changes = []
     for (_, name, step, words), effect in zip(options, np.array(after) - before, strict=True):
-        if abs(effect) > 1e-3 * abs(before):
+        if abs(effect) > (HARMS if effect > 0 and quantity.unit == "s" else HELPS) * abs(before):
             verb = ("saves", "costs") if quantity.unit == "s" else ("takes away", "adds")
             changes.append(
                 Change(name, step, float(effect), f"{words} {verb[int(effect > 0)]} {abs(effect):.3g} {quantity.unit}")
@@ -196,7 +198,7 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
             "group comes to decide, or people change their route. The listed changes are solved anew, and do hold."
         )
     for change in changes:
-        if change.step > 0 < change.effect > 5e-3 * value and quantity.unit == "s":
+        if change.effect > 0 and quantity.unit == "s":
             notes.append(
                 f"{change.in_words}. That is the route choice, or who yields where flows merge, and not a fault."
             )

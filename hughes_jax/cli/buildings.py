@@ -117,15 +117,10 @@ def run_simulate(
         raise InputError(f"--route: there is no room or passage {route!r}. {suggestion(route, building.plan.places)}")
     solver = method_named(building, method, cells)
     solution = jax.device_get(simulate(building, method=solver).require_finished())
-    outflow = solution.outflow
-    last = [
-        np.interp(counts[-1] - min(0.5, 0.1 * counts[-1]), counts, knots)
-        for knots, counts in zip(outflow.times, outflow.counts, strict=True)
-    ]
     record = {name: float(solution.figure(name)) for name in building.figure_names if name in TIMES} | {
         "people": building.head_count(),
         "out": solution.out,
-        "exit_clear": dict(zip(building.exit_names, last, strict=True)),
+        "exit_clear": solution.exit_clear_times(),
         "times": times,
         "people_out": _people_out(solution, times).sum(axis=0),
         "clear": solution.clear_times(),

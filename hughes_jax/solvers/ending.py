@@ -50,8 +50,3 @@ class Ladder(eqx.Module):
         is_between = (rung >= 0) & (below > rung)
         share = jnp.where(is_between, (slow - blur) / jnp.where(is_between, slow - quick, 1), 0)
         return passed[rung + 1] + share * quick + jnp.where(rung >= 0, blur, 0)
-
-    @staticmethod
-    def steady_end(passed: Float[Array, " rungs"], rung: int) -> Scalar:
-        """When the last would be out, if the flow that led down to `rung` went on."""
-        return 2 * passed[rung] - passed[rung - 1]

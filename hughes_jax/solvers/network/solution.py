@@ -1,5 +1,6 @@
 """The evacuation of a building, in an engineer's terms."""
 
+import collections
 import dataclasses
 from typing import Any
 
@@ -12,6 +13,7 @@ from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.building import Building
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.method import Method, Outflow
+from hughes_jax.solvers.network.ending import LAST_PERSON, LAST_SHARE
 from hughes_jax.solvers.network.solve import Occupancy
 
 CONGESTED = 1.1
@@ -62,14 +64,27 @@ class BuildingSolution(Evacuation):
         found = jax.device_get(occupancy or self.history)
         return {name: people.sum(axis=1) for name, people in self._by_place(found.density * found.area).items()}
 
+    def _last_time(self, times: np.ndarray, gone: np.ndarray) -> float:
+        """When the running total `gone` is as near its end as the building's must be, or within a tenth of it."""
+        level = min(LAST_PERSON, LAST_SHARE * self.scenario.head_count(), 0.1 * gone[-1])
+        return min(float(np.interp(gone[-1] - level, gone, times)), float(self.require_finished().evacuation_time))
+
+    def exit_clear_times(self) -> dict[str, float]:
+        """When the last person passes each exit. Not under `jit`."""
+        outflow = jax.device_get(self.outflow)
+        return dict(zip(self.scenario.exit_names, map(self._last_time, outflow.times, outflow.counts), strict=True))
+
     def clear_times(self) -> dict[str, float]:
-        """When each room and passage that is used is clear: its last half person, or last tenth, has left it."""
-        times, end, clear = np.asarray(self.history.times), float(self.require_finished().evacuation_time), {}
-        for name, people in self.people_in().items():
-            if people.max() > 1e-3 * min(self.scenario.head_count(), 10):
-                level = min(0.5, 0.1 * people.max())
-                last = min(np.flatnonzero(people > level)[-1], people.size - 2)
-                clear[name] = min(float(np.interp(-level, -people[last : last + 2], times[last : last + 2])), end)
+        """When the last person leaves each room and passage that is used. Not under `jit`."""
+        plan, (times, through) = self.scenario.plan, jax.device_get((self.history.times, self.history.through))
+        # The parts of a room meet at one junction, where what they pass to each other cancels.
+        net, gone = (collections.defaultdict(lambda: np.zeros_like(times)) for _ in range(2))
+        for end, column in enumerate(through.T):
+            net[plan.places[plan.ways[end // 2].place], plan.junction(end)] += column
+        for (place, _), column in net.items():
+            gone[place] += np.cumsum(np.maximum(np.diff(column, prepend=0), 0))
+        least = 1e-3 * min(self.scenario.head_count(), 10)
+        clear = {place: self._last_time(times, total) for place, total in gone.items() if total[-1] > least}
         return dict(sorted(clear.items(), key=lambda item: item[1]))
 
     def queues(self) -> list[Queue]:

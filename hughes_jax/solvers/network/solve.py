@@ -14,18 +14,15 @@ from hughes_jax.model.cost import ConstantCost
 from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.blending import SIGHT
 from hughes_jax.solvers.cells import Cells, Flow, mean_over_cells, with_peaks
-from hughes_jax.solvers.ending import Ladder
 from hughes_jax.solvers.marching import march
 from hughes_jax.solvers.method import Outflow, Run, status_of
 from hughes_jax.solvers.network.choice import FAR, Arcs, Choice, Ways, widest_ways_out
+from hughes_jax.solvers.network.delays import last_starts
+from hughes_jax.solvers.network.ending import Ending
 from hughes_jax.solvers.network.mesh import Mesh, mesh_of
 from hughes_jax.solvers.network.stepper import BuildingStepper, State
 
 COURANT = 0.95
-RESIDUE_PEOPLE = 1 / 16
-"""The ladder's last rung."""
-HALF_PERSON = -4
-"""The rung of half a person. The smaller a remnant on a detour is than this, the less it holds up the end."""
 
 
 class Occupancy(eqx.Module):
@@ -103,7 +100,7 @@ def _prepared(building: Building, mesh: Mesh, people: Scalar) -> tuple[BuildingS
         laws=building,
         flow=flow,
         step=step,
-        ladder=Ladder.down_to(jnp.where(jnp.isfinite(people), jnp.minimum(people / 2048, RESIDUE_PEOPLE), people)),
+        ending=Ending.of(people),
         choice=choice,
         area=area,
         per_area=per_area,
@@ -111,7 +108,7 @@ def _prepared(building: Building, mesh: Mesh, people: Scalar) -> tuple[BuildingS
         entry_carrying=mesh.reverse.take(carrying * step),
         doors=doors * step,
         delayed=jnp.where(mesh.delays.index >= 0, density, 0),
-        delayed_people=building.standing[np.array([place for place, _ in building.plan.delayed], int)],
+        last_starts=last_starts(building),
         arrivals=_stacked(building.inflows),
         most_arriving=step * jnp.sum(mesh.onward.take(entering), axis=0)[doors.size :],
     )
@@ -136,7 +133,7 @@ def solve_building(
     )
     ahead = entered[:0] if stepper.choice is None else stepper.choice.first_costs(building, density)
     passing = through if any(law == "fixed" for _, law in building.plan.delayed) else through[:0]
-    start = State(density, zero, entered, through, ahead, passing, people, zero, jnp.zeros_like(stepper.ladder.levels))
+    start = State(density, zero, entered, through, ahead, passing, people, zero, stepper.ending.start(people))
     states, at = march(stepper, start, expected, step_limit, times, forward_only)
 
     def occupancy(states: State) -> Occupancy:
@@ -160,7 +157,7 @@ def solve_building(
     end = jax.tree.map(lambda leaf: leaf[-1], states)
     out = jax.vmap(mesh.exits.sum)(states.through).T
     blur = stepper.step * (3 + math.sqrt((1 - COURANT) * mesh.longest_route + max(mesh.routes.hops) / 2))
-    last = jnp.minimum(Ladder.time(end.passed, blur), Ladder.steady_end(end.passed, HALF_PERSON) + blur)
+    last = stepper.ending.time(end.emptying, blur)
     total = jnp.where(people > 0, jnp.sum(out[:, -1]), 1)
     knots = jnp.broadcast_to(jnp.minimum(states.clock, last), out.shape)
     outflow = Outflow(knots, out * (people / total), last, end.person_seconds / total)

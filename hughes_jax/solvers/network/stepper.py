@@ -11,10 +11,10 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
-from hughes_jax.solvers.ending import Ladder
 from hughes_jax.solvers.marching import Stepper
 from hughes_jax.solvers.network.choice import Arcs, Choice, Split
 from hughes_jax.solvers.network.delays import waiting
+from hughes_jax.solvers.network.ending import Emptying, Ending
 from hughes_jax.solvers.network.mesh import Mesh
 
 Inflows = Float[Array, " inflows"]
@@ -32,7 +32,7 @@ class State(eqx.Module):
     """What each end offered just before a group with a fixed delay set off in its way; empty without such groups."""
     remaining: Scalar
     person_seconds: Scalar
-    passed: Float[Array, " rungs"]
+    emptying: Emptying
 
 
 class BuildingStepper(Stepper[State]):
@@ -42,7 +42,7 @@ class BuildingStepper(Stepper[State]):
     laws: Building
     flow: Flow
     step: Scalar
-    ladder: Ladder
+    ending: Ending
     choice: Choice | None
     area: Cells
     per_area: Cells
@@ -54,14 +54,14 @@ class BuildingStepper(Stepper[State]):
     doors: Arcs
     delayed: Cells
     """The density at the start, where there is a delay."""
-    delayed_people: Float[Array, " delays"]
+    last_starts: Float[Array, " delays"]
     arrivals: Arrivals | None
     """All inflows, stacked."""
     most_arriving: Inflows
 
     def _waiting(self, clock: Scalar) -> Float[Array, " delays"]:
         laws = tuple(law for _, law in self.mesh.plan.delayed)
-        return waiting(laws, self.laws.delays, self.delayed_people, clock, self.step)
+        return waiting(laws, self.laws.delays, self.last_starts, clock, self.step)
 
     def waiting_density(self, clock: Scalar) -> Cells:
         """The people who have yet to start, in each cell."""
@@ -106,7 +106,7 @@ class BuildingStepper(Stepper[State]):
         """What each arc and inflow sends on, and what comes in by each end. Merging flows share by their demands."""
         mesh, wanted = self.mesh, offered[None] * split
         asked, room = mesh.onward.sum(wanted), mesh.reverse.take(room)
-        is_full = asked > room + 1e-9 * self.ladder.levels[-1]
+        is_full = asked > room + 1e-10 * self.ending.level
         accepted = jnp.where(is_full, room / jnp.where(is_full, asked, 1), 1)
         return jnp.sum(wanted * mesh.onward.take(accepted), axis=0), mesh.reverse.take(asked * accepted)
 
@@ -132,7 +132,6 @@ class BuildingStepper(Stepper[State]):
         if self.arrivals is not None:  # rounding must not leave a trace of a person outside for ever
             outside = jnp.where(outside > 30 * jnp.finfo(outside.dtype).eps * in_all, outside, 0)
         remaining = jnp.sum(density * self.area) + outside
-        halfway = (state.remaining + remaining) / 2
         return State(
             density,
             state.clock + self.step,
@@ -141,12 +140,12 @@ class BuildingStepper(Stepper[State]):
             ahead,
             passing,
             remaining,
-            state.person_seconds + self.step * halfway,
-            state.passed + self.step * self.ladder.share_above(halfway),
+            state.person_seconds + self.step * (state.remaining + remaining) / 2,
+            self.ending.advance(state.emptying, remaining, self.step),
         )
 
     def is_running(self, state: State) -> Bool[Array, ""]:
-        return self.ladder.is_running(state.remaining)
+        return self.ending.is_running(state.emptying)
 
 
 def _at_most(flow: Arcs, limit: Arcs) -> Arcs:
