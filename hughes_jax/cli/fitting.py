@@ -56,7 +56,8 @@ def _text(fit: Fit) -> str:
         if any(run.prediction_intervals for run in fit.runs):
             ranges = [(run.name, *(shown_range(run.prediction_intervals.get(f)) for f in figures)) for run in fit.runs]
             parts.append("Where one more run would lie, nine times in ten:\n" + columns([("run", *names), *ranges]))
-        parts.append(columns([("Mean absolute error", *names), *errors]))
+        if errors:
+            parts.append(columns([("Mean absolute error", *names), *errors]))
     return "\n\n".join(parts)
 
 
