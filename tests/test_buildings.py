@@ -78,6 +78,7 @@ def test_a_short_passage_is_clear_when_the_last_of_a_trickle_has_passed_it():
 def test_shutting_one_of_two_equal_routes_doubles_the_queue():
     solution = hj.simulate(BY_HAND["two equal routes"].building.with_shut("east"))
     assert (solution.out["east"], solution.evacuation_time) == pytest.approx((0, 200 / 1.04 + 12.5), rel=0.02)
+    assert solution.exit_clear_times() == {"east": None, "west": pytest.approx(200 / 1.04 + 12.5, rel=0.02)}
 
 
 def test_a_fork_splits_a_thin_stream_by_the_logit_of_its_costs():

@@ -41,8 +41,7 @@ def _run_sections(record: dict[str, Any]) -> list[Section]:
         f"The {name.replace('_', ' ')} is {shown(record[name])} s." for name in TIMES[1:] if name in record
     )
     exits = [
-        (name, shown(people, ".1f"), shown(record["exit_clear"][name] if people >= 0.05 else None, ".0f"))
-        for name, people in record["out"].items()
+        (name, shown(people, ".1f"), shown(record["exit_clear"][name], ".0f")) for name, people in record["out"].items()
     ]
     queues = [
         (

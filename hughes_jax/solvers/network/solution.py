@@ -16,6 +16,8 @@ from hughes_jax.solvers.method import Method, Outflow
 from hughes_jax.solvers.network.ending import LAST_PERSON, LAST_SHARE
 from hughes_jax.solvers.network.solve import Occupancy
 
+SOMEBODY, USED = 0.05, 0.005
+"""A place or an exit is used if more than this much of a person passes, or this share of all."""
 CONGESTED = 1.1
 """A cell holds a queue above this multiple of the density of greatest flow."""
 
@@ -64,13 +66,16 @@ class BuildingSolution(Evacuation):
         found = jax.device_get(occupancy or self.history)
         return {name: people.sum(axis=1) for name, people in self._by_place(found.density * found.area).items()}
 
-    def _last_time(self, times: np.ndarray, gone: np.ndarray) -> float:
+    def _last_time(self, times: np.ndarray, gone: np.ndarray) -> float | None:
         """When the running total `gone` is as near its end as the building's must be, or within a tenth of it."""
-        level = min(LAST_PERSON, LAST_SHARE * self.scenario.head_count(), 0.1 * gone[-1])
+        people = self.scenario.head_count()
+        if gone[-1] <= min(USED * people, SOMEBODY):
+            return None
+        level = min(LAST_PERSON, LAST_SHARE * people, 0.1 * gone[-1])
         return min(float(np.interp(gone[-1] - level, gone, times)), float(self.require_finished().evacuation_time))
 
-    def exit_clear_times(self) -> dict[str, float]:
-        """When the last person passes each exit. Not under `jit`."""
+    def exit_clear_times(self) -> dict[str, float | None]:
+        """When the last person passes each exit, or `None` if nobody does. Not under `jit`."""
         outflow = jax.device_get(self.outflow)
         return dict(zip(self.scenario.exit_names, map(self._last_time, outflow.times, outflow.counts), strict=True))
 
@@ -83,8 +88,7 @@ class BuildingSolution(Evacuation):
             net[plan.places[plan.ways[end // 2].place], plan.junction(end)] += column
         for (place, _), column in net.items():
             gone[place] += np.cumsum(np.maximum(np.diff(column, prepend=0), 0))
-        least = 1e-3 * min(self.scenario.head_count(), 10)
-        clear = {place: self._last_time(times, total) for place, total in gone.items() if total[-1] > least}
+        clear = {place: time for place, total in gone.items() if (time := self._last_time(times, total)) is not None}
         return dict(sorted(clear.items(), key=lambda item: item[1]))
 
     def queues(self) -> list[Queue]:
