@@ -100,6 +100,13 @@ def test_a_person_far_away_holds_up_the_end_and_a_tenth_of_one_does_not(straggle
     assert (solution.evacuation_time - queue) / (walk - queue) == pytest.approx(counted, abs=0.1)
 
 
+def test_an_arena_whose_wide_exits_empty_together_is_not_held_up_by_the_grid():
+    exits = [f"gate-{k}" for k in range(20)]
+    arena = Room("arena", (40.0, 80.0), 5000, [Door(name, 2.4) for name in exits])
+    solution = hj.simulate(hj.Building(exits, [], [arena], preset="imo"))
+    assert solution.evacuation_time == pytest.approx(5000 / (20 * 2.4 * 1.3), rel=0.02)
+
+
 def test_a_growing_queue_never_brings_the_end_forward_as_it_overtakes_a_thin_tail():
     late = Room("late", (48.0, 9.0), 70, [Door("back", 2.0)], hj.Distribution("uniform", low=10, high=100))
     rooms = [Room("hall", (10.0, 10.0), 160, [Door("front", 1.0)]), late]

@@ -15,6 +15,11 @@ LAST_PERSON, LAST_SHARE = 1 / 4, 1 / 256
 """A building is clear when this much of a person is left, or this share of its people if that is less."""
 GRADUALLY = 3.0
 """The level is passed between this many times more and less, so a remnant on a detour comes to count by degrees."""
+RUSH_STEPS = 0.5
+"""While a crowd pours out, the level is at least the people who leave in this many steps.
+
+Smoothing a sudden end takes the longer the further it has to fall, so wide exits would otherwise seem slow.
+"""
 HANDFUL = 16
 
 
@@ -23,12 +28,19 @@ class Emptying(eqx.Module):
 
     inside: Scalar
     """As of half a step ago. A sudden end is spread over a few steps."""
+    in_levels: Scalar
+    """The same, as a multiple of the level."""
     above_last: Scalar
     passed: Rungs
 
 
+def _smoothed(before: Scalar, now: Scalar) -> Scalar:
+    """A cube has no kink at 0, so the time at which a low level is passed does not depend on where the steps fall."""
+    return jnp.cbrt((before**3 + 2 * now**3) / 3)
+
+
 class Ending(eqx.Module):
-    """The end is when one level is passed. Unlike an extrapolation, that is never sooner because someone is later."""
+    """The end is when one level is passed. An extrapolation could come much sooner because someone is later."""
 
     level: Scalar
     ladder: Ladder
@@ -40,15 +52,16 @@ class Ending(eqx.Module):
         return cls(jax.lax.stop_gradient(level), Ladder.down_to(level / 4))
 
     def start(self, people: Scalar) -> Emptying:
-        return Emptying(people, jnp.zeros_like(people), jnp.zeros_like(self.ladder.levels))
+        zero = jnp.zeros_like(people)
+        return Emptying(people, zero + GRADUALLY, zero, jnp.zeros_like(self.ladder.levels))
 
-    def advance(self, before: Emptying, remaining: Scalar, step: Scalar) -> Emptying:
-        # A cube has no kink at 0, so the time at which a low level is passed does not depend on where the steps fall.
-        inside = jnp.cbrt((before.inside**3 + 2 * remaining**3) / 3)
-        above = blend(jnp.log(inside / self.level) * (1 / math.log(GRADUALLY)))
-        return Emptying(
-            inside, before.above_last + step * above, before.passed + step * self.ladder.share_above(inside)
-        )
+    def advance(self, before: Emptying, remaining: Scalar, gone: Scalar, step: Scalar) -> Emptying:
+        """After a step in which `gone` people left."""
+        inside = _smoothed(before.inside, remaining)
+        in_levels = _smoothed(before.in_levels, remaining * jax.lax.rsqrt(self.level**2 + (RUSH_STEPS * gone) ** 2))
+        above = blend(jnp.log(in_levels) * (1 / math.log(GRADUALLY)))
+        passed = before.passed + step * self.ladder.share_above(inside)
+        return Emptying(inside, in_levels, before.above_last + step * above, passed)
 
     def is_running(self, emptying: Emptying) -> Bool[Array, ""]:
         return self.ladder.is_running(emptying.inside)

@@ -141,7 +141,7 @@ class BuildingStepper(Stepper[State]):
             passing,
             remaining,
             state.person_seconds + self.step * (state.remaining + remaining) / 2,
-            self.ending.advance(state.emptying, remaining, self.step),
+            self.ending.advance(state.emptying, remaining, state.remaining - remaining, self.step),
         )
 
     def is_running(self, state: State) -> Bool[Array, ""]:
