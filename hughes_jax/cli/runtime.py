@@ -14,8 +14,10 @@ from hughes_jax.parallel import usable_cores
 XLA_FLAGS = {
     "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
     "xla_cpu_use_fusion_emitters": "false",
+    "xla_cpu_parallel_codegen_split_count": "4",
 }
-"""The first compiles each loop as one kernel, which runs faster. The second chooses the quicker of two compilers."""
+"""The first compiles each loop as one kernel, which runs faster. The others compile sooner: by the quicker of two
+compilers, and in fewer parts, since each part has a cost of its own."""
 
 
 def trim_cache(folder: Path) -> None:
