@@ -37,10 +37,9 @@ def _survival(law: str, time: Scalar | Groups, first: Groups, second: Groups) ->
     return special.gammaincc(second, time / first)
 
 
-def _by_law(
-    laws: tuple[str, ...], values: Float[Array, "delays 2"]
-) -> Iterator[tuple[str, np.ndarray, Groups, Groups]]:
+def _by_law(building: Building) -> Iterator[tuple[str, np.ndarray, Groups, Groups]]:
     """Each law, which groups have it, and their two parameters. Other groups get harmless ones."""
+    laws, values = [law for _, law in building.plan.delayed], building.delays
     for law in dict.fromkeys(laws):
         own = np.array(laws) == law
         yield law, own, jnp.where(own, values[:, 0], 1), jnp.where(own, values[:, 1], 1)
@@ -66,15 +65,13 @@ def last_starts(building: Building) -> Groups:
     """A law with no upper bound has no last person, so it is cut at this time: half a person still waits."""
     people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
     times = jnp.zeros_like(people)
-    for law, own, first, second in _by_law(tuple(law for _, law in building.plan.delayed), building.delays):
+    for law, own, first, second in _by_law(building):
         if law in UNBOUNDED:
             times = jnp.where(own, _time_when(law, 0.5 / jnp.maximum(people, 1), first, second), times)
     return times
 
 
-def waiting(
-    laws: tuple[str, ...], values: Float[Array, "delays 2"], cuts: Groups, clock: Scalar, step: Scalar
-) -> Groups:
+def waiting(building: Building, cuts: Groups, clock: Scalar, step: Scalar) -> Groups:
     """The share of each group that waits during the step from `clock`. `cuts` are the `last_starts`."""
 
     def until(time: Groups, most_steps: int) -> Groups:
@@ -82,7 +79,7 @@ def waiting(
         return _ramp(((time - clock) / step - 0.5) / steps + 0.5)
 
     share, middle = jnp.zeros_like(cuts), clock + step / 2
-    for law, own, first, second in _by_law(laws, values):
+    for law, own, first, second in _by_law(building):
         if law in UNBOUNDED:
             found = _survival(law, middle, first, second) * until(cuts, CUT_STEPS)
         elif law == "uniform":

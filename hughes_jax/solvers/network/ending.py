@@ -34,6 +34,11 @@ class Emptying(eqx.Module):
     passed: Rungs
 
 
+def last_level(people: Scalar | float) -> Scalar:
+    """How many of `people` may be left when they count as out."""
+    return jnp.minimum(LAST_SHARE * people, LAST_PERSON)
+
+
 def _smoothed(before: Scalar, now: Scalar) -> Scalar:
     """A cube has no kink at 0, so the time at which a low level is passed does not depend on where the steps fall."""
     return jnp.cbrt((before**3 + 2 * now**3) / 3)
@@ -48,7 +53,7 @@ class Ending(eqx.Module):
     @classmethod
     def of(cls, people: Scalar) -> "Ending":
         """If `people` is infinite, a solve ends at once."""
-        level = jnp.where(jnp.isfinite(people), jnp.minimum(LAST_SHARE * people, LAST_PERSON), people)
+        level = jnp.where(jnp.isfinite(people), last_level(people), people)
         return cls(jax.lax.stop_gradient(level), Ladder.down_to(level / 4))
 
     def start(self, people: Scalar) -> Emptying:

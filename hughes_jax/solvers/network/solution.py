@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.building import Building
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.method import Method, Outflow
-from hughes_jax.solvers.network.ending import LAST_PERSON, LAST_SHARE
+from hughes_jax.solvers.network.ending import last_level
 from hughes_jax.solvers.network.solve import Occupancy
 
 SOMEBODY, USED = 0.05, 0.005
@@ -66,18 +67,19 @@ class BuildingSolution(Evacuation):
         found = jax.device_get(occupancy or self.history)
         return {name: people.sum(axis=1) for name, people in self._by_place(found.density * found.area).items()}
 
-    def _last_time(self, times: np.ndarray, gone: np.ndarray) -> float | None:
-        """When the running total `gone` is as near its end as the building's must be, or within a tenth of it."""
-        people = self.scenario.head_count()
-        if gone[-1] <= min(USED * people, SOMEBODY):
-            return None
-        level = min(LAST_PERSON, LAST_SHARE * people, 0.1 * gone[-1])
-        return min(float(np.interp(gone[-1] - level, gone, times)), float(self.require_finished().evacuation_time))
+    def _last_times(self, totals: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[float | None]:
+        """When each running total is as near its end as the building's must be, or within a tenth of it."""
+        people, end = self.scenario.head_count(), float(self.require_finished().evacuation_time)
+        least, level = min(USED * people, SOMEBODY), float(last_level(people))
+        for times, gone in totals:
+            nearly_all = gone[-1] - min(level, 0.1 * gone[-1])
+            yield min(float(np.interp(nearly_all, gone, times)), end) if gone[-1] > least else None
 
     def exit_clear_times(self) -> dict[str, float | None]:
         """When the last person passes each exit, or `None` if nobody does. Not under `jit`."""
         outflow = jax.device_get(self.outflow)
-        return dict(zip(self.scenario.exit_names, map(self._last_time, outflow.times, outflow.counts), strict=True))
+        last = self._last_times(zip(outflow.times, outflow.counts, strict=True))
+        return dict(zip(self.scenario.exit_names, last, strict=True))
 
     def clear_times(self) -> dict[str, float]:
         """When the last person leaves each room and passage that is used. Not under `jit`."""
@@ -88,7 +90,8 @@ class BuildingSolution(Evacuation):
             net[plan.places[plan.ways[end // 2].place], plan.junction(end)] += column
         for (place, _), column in net.items():
             gone[place] += np.cumsum(np.maximum(np.diff(column, prepend=0), 0))
-        clear = {place: time for place, total in gone.items() if (time := self._last_time(times, total)) is not None}
+        last = self._last_times((times, total) for total in gone.values())
+        clear = {place: time for place, time in zip(gone, last, strict=True) if time is not None}
         return dict(sorted(clear.items(), key=lambda item: item[1]))
 
     def queues(self) -> list[Queue]:

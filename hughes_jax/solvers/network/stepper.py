@@ -60,8 +60,7 @@ class BuildingStepper(Stepper[State]):
     most_arriving: Inflows
 
     def _waiting(self, clock: Scalar) -> Float[Array, " delays"]:
-        laws = tuple(law for _, law in self.mesh.plan.delayed)
-        return waiting(laws, self.laws.delays, self.last_starts, clock, self.step)
+        return waiting(self.laws, self.last_starts, clock, self.step)
 
     def waiting_density(self, clock: Scalar) -> Cells:
         """The people who have yet to start, in each cell."""
