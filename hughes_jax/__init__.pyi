@@ -48,6 +48,7 @@ from .model.distributions import Distribution as Distribution
 from .model.learned import NetworkCost as NetworkCost
 from .model.learned import NetworkSpeed as NetworkSpeed
 from .model.learned import SplineSpeed as SplineSpeed
+from .model.least_time import narrowest_cut as narrowest_cut
 from .model.parameters import get_parameter as get_parameter
 from .model.parameters import named_values as named_values
 from .model.parameters import with_parameters as with_parameters

@@ -136,7 +136,7 @@ def test_the_cut_of_a_delay_has_the_time_and_the_derivatives_of_its_quantile(law
     np.testing.assert_allclose(slopes, optimize.approx_fprime(point, theirs, 1e-6 * point), rtol=1e-4)
 
 
-def test_each_law_of_delay_ends_where_half_a_person_remains():
+def test_laws_of_delay_end_where_half_a_person_of_them_all_remains():
     laws = {
         "lognormal": stats.lognorm(0.5, scale=60),
         "weibull": stats.weibull_min(1.8, scale=84),
@@ -156,7 +156,8 @@ def test_each_law_of_delay_ends_where_half_a_person_remains():
     solution = hj.simulate(
         hj.Building([f"{name}-out" for name in laws], [], rooms, preset="imo"), method=hj.Grid(24), times=times
     )
-    assert solution.evacuation_time == pytest.approx(max(law.isf(0.5 / 20) for law in laws.values()) + 1, rel=0.01)
+    last = optimize.brentq(lambda time: sum(20 * law.sf(time) for law in laws.values()) - 0.5, 100, 1000)
+    assert solution.evacuation_time == pytest.approx(last + 1, rel=0.01)
     for name, inside in solution.people_in(solution.snapshots).items():
         walk = 0.6 / hj.IMO()(inside / 12)  # half the room's depth, among those who wait
         np.testing.assert_allclose(inside, 20 * laws[name].sf(np.array(times) - walk), atol=0.05)

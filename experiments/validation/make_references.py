@@ -1,7 +1,9 @@
 """Make a set of random crowds in reference/, with values and central differences from Godunov's method."""
 
 import argparse
+import itertools
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,12 @@ SETS = {
     "random": (0, 8000, 2.0, (4, 4, 4, 0)),
     "fresh": (1, 16000, 1.0, (5, 5, 3, 3)),
     "unseen": (2, 8000, 2.0, (4, 4, 2, 2)),
+    "turning": (3, 16000, 2.0, (7, 7, 3, 3)),
 }
-"""Each set's seed, cells, width of the differences, and number of cases of each kind."""
+"""Each set's seed, cells, width of the differences, and number of cases of each kind.
+
+The set "turning" keeps only the draws in which people turn round.
+"""
 KINDS = (("greenshields", ""), ("weidmann", ""), ("weidmann", "-doors"), ("weidmann", "-queueing"))
 QUANTITIES = ("evacuation_time", "mean_egress_time", "out_left")
 
@@ -41,6 +47,14 @@ def draw(random: np.random.Generator, law: str, doors: bool) -> dict[str, Any]:
     }
 
 
+def crowds(random: np.random.Generator, law: str, kind: str) -> Iterator[tuple[dict[str, Any], bool]]:
+    """Draws without end, and whether people turn round in each."""
+    while True:
+        tables = draw(random, law, bool(kind)) | ({"routing": {"queueing": 1.0}} if kind == "-queueing" else {})
+        turns = hj.simulate(scenario_from(tables), method=hj.Exact(1000)).turns
+        yield tables, turns is not None and int(turns.count) > 3
+
+
 def measure(scenario: hj.Scenario, cells: int) -> np.ndarray:
     solution = hj.simulate(scenario, method=hj.Godunov(cells)).require_finished()
     return np.array([getattr(solution, quantity) for quantity in QUANTITIES])
@@ -63,13 +77,12 @@ def main(name: str) -> None:
     seed, cells, widen, counts = SETS[name]
     random, lines = np.random.default_rng(seed), []
     for (law, kind), count in zip(KINDS, counts, strict=True):
-        for number in range(count):
-            tables = draw(random, law, bool(kind)) | ({"routing": {"queueing": 1.0}} if kind == "-queueing" else {})
+        kept = (pair for pair in crowds(random, law, kind) if pair[1] or name != "turning")
+        for number, (tables, turning) in enumerate(itertools.islice(kept, count)):
             scenario = scenario_from(tables)
-            turns = hj.simulate(scenario, method=hj.Exact(1000)).turns
             case = {
                 "scenario": tables,
-                "turning": turns is not None and int(turns.count) > 3,
+                "turning": turning,
                 "values": dict(zip(QUANTITIES, measure(scenario, cells).round(5).tolist(), strict=True)),
                 "derivatives": differences(scenario, cells, widen),
                 "derivatives_on_half_the_grid": differences(scenario, cells // 2, 2 * widen),

@@ -1,7 +1,7 @@
 """What decides a building's evacuation: every derivative, checked by wide changes, and what to change first."""
 
+import collections
 import dataclasses
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,10 +10,11 @@ from hughes_jax.analysis.passes import by_grid, values_of
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.errors import InputError, SolveError, listed, warn
 from hughes_jax.model.building import Building
-from hughes_jax.model.parameters import entries, named_values, with_parameters
+from hughes_jax.model.building_names import numbers_of
+from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, named_values, with_parameters
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
-from hughes_jax.solvers.network.mesh import default_cells
+from hughes_jax.solvers.solution import default_method
 
 WIDE = 0.05
 """The share by which a parameter is changed to see whether its derivative holds."""
@@ -22,13 +23,18 @@ HOLDS = {False: 0.04, True: 0.08}
 CHECKED, TRIED, SHOWN = 12, 16, 8
 HELPS, HARMS = 1e-3, 5e-3
 """A change is listed if it has this effect, as a share. Less harm than that may be the grid's own."""
-_KINDS = (
-    (r"(?:rooms\.(?P<place>.+)\.doors\.(?P<door>.+)|passages\.(?P<passage>.+)\.(?P<end>from|to)_door)", 0.1),
-    (r"passages\.(?P<place>.+)\.width", 0.1),
-    (r"(?:rooms|passages)\.(?P<place>.+)\.people", -10.0),
-    (r"(?:rooms|passages)\.(?P<place>.+)\.delay(?P<key>\.median|\.scale|\.high)?", -10.0),
-)
-"""What an engineer can change, and a step for each: metres of door, metres of width, people, and seconds."""
+MOST_WIDENED = 64
+STEPS = {"door": 0.1, "width": 0.1, "people": -10.0, "delay": -10.0}
+"""What an engineer can change, by role, and a step for each in metres, people or seconds."""
+_WORDS = {
+    "door": "{centimetres:g} cm more at {}",
+    "width": "{centimetres:g} cm more width of {}",
+    "people": "{less:.3g} people fewer in {}",
+    "delay": "{less:.3g} s less {}",
+}
+CROWDS = ("people", "density")
+SLOWING = (*CROWDS, "length", "delay", "delay's shape", "factor", "boundary layer")
+"""The roles of which more makes an evacuation longer."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +67,8 @@ class BuildingSensitivity:
     warnings: list[str]
     method: str
     resolution: int
+    widenings: dict[str, float] = dataclasses.field(default_factory=dict)
+    """The effect of 10 cm more at each door and passage: solved anew unless slight, and NaN where that cannot be."""
 
 
 def grid_for(building: Building, method: Method | str | None, cells: int | None) -> Grid:
@@ -69,18 +77,29 @@ def grid_for(building: Building, method: Method | str | None, cells: int | None)
         return dataclasses.replace(method, forward_only=False)
     if method not in (None, "grid"):
         raise InputError('A building takes the method "grid", and its cells either by the method or by number.')
-    return Grid(2 * default_cells(building.plan) if cells is None else cells)
+    return Grid(2 * default_method(building).resolution if cells is None else cells)
 
 
 def _numbers(tree: Building) -> dict[str, float]:
     """The lists of arrivals and a crowd's edges are data rather than parameters."""
-    is_data = re.compile(r"arrivals\..*\.(times|people)|.*\.crowd\.edges").fullmatch
-    return entries({name: value for name, value in named_values(tree).items() if not is_data(name)})
+    data = {name for name, number in numbers_of(tree.plan).items() if number.role == "data"}
+    return entries({name: value for name, value in named_values(tree).items() if name not in data})
+
+
+def _roles(building: Building) -> dict[str, str]:
+    """The role of each of the `_numbers`."""
+    roles = collections.defaultdict(lambda: "law", dict.fromkeys(BOUNDARY_LAYERS, "boundary layer"))
+    values = named_values(building)
+    for name, number in numbers_of(building.plan).items():
+        roles |= dict.fromkeys(entries({name: values[name]}), number.role)
+        roles |= {f"{name}[0]": "length"} if number.role == "size" else {}
+    return roles
 
 
 def _nudged(building: Building, inputs: Mapping[str, float], nudge: float) -> Building:
     """Neighbouring groups change in opposite directions, but none grows past the jam density."""
-    groups = [name for name, value in inputs.items() if value and re.search(r"\.(people|density\[\d+\])$", name)]
+    roles = _roles(building)
+    groups = [name for name, value in inputs.items() if value and roles[name] in CROWDS]
     changed = with_parameters(building, {name: inputs[name] * (1 + nudge * (-1) ** k) for k, name in enumerate(groups)})
     try:
         changed.validate()
@@ -99,9 +118,8 @@ def _wide_misses(
     names, order = list(inputs), [k for k in np.argsort(-np.abs(scaled)) if list(inputs.values())[k]]
     misses, limit = np.zeros(scaled.size), HOLDS[building.has_choice] * np.linalg.norm(scaled)
     # Signs that all lengthen the evacuation, so that hidden effects add up and do not cancel.
-    sign = np.array(
-        [1 if re.search(r"people|density\[|delay|length|factor|layer|size\[0", name) else -1 for name in names]
-    )
+    roles = _roles(building)
+    sign = np.array([1 if roles[name] in SLOWING else -1 for name in names])
     groups, budget = [[k] for k in order[:CHECKED]] + [order[CHECKED::2], order[CHECKED + 1 :: 2]], 60
 
     def changed(group: list[int], way: float) -> Building:
@@ -120,42 +138,31 @@ def _wide_misses(
     return misses
 
 
-def _in_words(building: Building, kind: int, found: re.Match, step: float) -> str:
-    if kind == 0 and found["door"]:
-        return f"{100 * step:g} cm more at the door from {found['place']} to {found['door']}"
-    if kind == 0:
-        junction = building.plan.ways[building.plan.passages.index(found["passage"])].ends[found["end"] == "to"]
-        return f"{100 * step:g} cm more at the {junction} door of {found['passage']}"
-    if kind == 3:
-        return f"{-step:.3g} s less {(found['key'] or '').lstrip('.')} delay in {found['place']}".replace("  ", " ")
-    return (
-        f"{100 * step:g} cm more width of {found['place']}"
-        if kind == 1
-        else f"{-step:.3g} people fewer in {found['place']}"
-    )
-
-
-def _changes(
+def _tried(
     building: Building, grid: Grid, quantity: Quantity, inputs: Mapping[str, float], slopes: Mapping[str, float]
-) -> list[Change]:
-    """The most promising changes by their derivatives, each solved anew."""
-    options = []
-    for name, value in inputs.items():
-        for kind, (pattern, step) in enumerate(_KINDS):
-            if (found := re.fullmatch(pattern, name)) and value > 0:
-                step = max(step, -value / 2)
-                options.append((abs(step * slopes[name]), name, step, _in_words(building, kind, found, step)))
-    options = sorted(options, reverse=True)[:TRIED]
-    changed = [with_parameters(building, {name: inputs[name] + step}) for _, name, step, _ in options]
-    before, *after = values_of([building, *changed], grid, quantity)
-    changes = []
-    for (_, name, step, words), effect in zip(options, np.array(after) - before, strict=True):
+) -> tuple[list[Change], dict[str, float]]:
+    """The changes that matter most, and what a step wider does at each door and passage. All that matter are solved."""
+    numbers = {name: number for name, number in numbers_of(building.plan).items() if number.role in STEPS}
+    steps = {name: max(STEPS[number.role], -inputs[name] / 2) for name, number in numbers.items() if inputs[name] > 0}
+    ranked, (before,) = (
+        sorted(steps, key=lambda name: -abs(steps[name] * slopes[name])),
+        values_of([building], grid, quantity),
+    )
+    widths = {name: step * slopes[name] for name in ranked if (step := steps[name]) > 0}
+    names = list(dict.fromkeys(ranked[:TRIED] + [name for name in widths if abs(widths[name]) > HELPS * abs(before)]))
+    solved = names[: TRIED + MOST_WIDENED]
+    after = values_of(
+        [with_parameters(building, {name: inputs[name] + steps[name]}) for name in solved], grid, quantity
+    )
+    effects, changes = dict.fromkeys(names, np.nan) | dict(zip(solved, (after - before).tolist(), strict=True)), []
+    for name, effect in effects.items():
         if abs(effect) > (HARMS if effect > 0 and quantity.unit == "s" else HELPS) * abs(before):
-            verb = ("saves", "costs") if quantity.unit == "s" else ("takes away", "adds")
-            changes.append(
-                Change(name, step, float(effect), f"{words} {verb[int(effect > 0)]} {abs(effect):.3g} {quantity.unit}")
-            )
-    return sorted(changes, key=lambda change: -abs(change.effect))[:SHOWN]
+            (_, role, words), step = numbers[name], steps[name]
+            verb = (("saves", "costs") if quantity.unit == "s" else ("takes away", "adds"))[int(effect > 0)]
+            words = _WORDS[role].format(words, centimetres=100 * step, less=-step)
+            changes.append(Change(name, step, effect, f"{words} {verb} {abs(effect):.3g} {quantity.unit}"))
+    widenings = {name: effects.get(name, guess) for name, guess in widths.items()}
+    return sorted(changes, key=lambda change: -abs(change.effect))[:SHOWN], widenings
 
 
 def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> BuildingSensitivity:
@@ -178,15 +185,14 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
     value, slopes = found.figures[0], found.figures[1:]
     misses = _wide_misses(building, coarse, quantity, inputs, slopes * sizes)
     errors = np.maximum(found.errors[1:], misses / np.where(sizes != 0, np.abs(sizes), 1))
-    empty = np.array(
-        [not size and bool(re.search(r"\.(people|density\[\d+\])$", name)) for name, size in inputs.items()]
-    )
+    roles = _roles(building)
+    empty = np.array([not size and roles[name] in CROWDS for name, size in inputs.items()])
     slopes, errors = (np.where(empty, np.nan, each + 0.0) for each in (slopes, errors))
 
     def by_name(values: np.ndarray) -> dict[str, float]:
         return dict(zip(inputs, values.tolist(), strict=True))
 
-    changes, notes = _changes(building, coarse, quantity, inputs, by_name(slopes)), []
+    (changes, widenings), notes = _tried(building, coarse, quantity, inputs, by_name(slopes)), []
     if np.linalg.norm(misses) > HOLDS[building.has_choice] * np.linalg.norm(np.nan_to_num(slopes) * sizes):
         worst = [
             name
@@ -218,4 +224,5 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         warnings=notes,
         method="grid",
         resolution=grid.cells,
+        widenings=widenings,
     )

@@ -187,18 +187,21 @@ def design(
         raise InputError("Give a total or a target, not both.")
     if (quantile is None) == bool(uncertain or scatter) or not 0 < (quantile or 0.5) < 1:
         raise InputError("A quantile lies between 0 and 1, and goes with uncertain inputs or a fit's scatter.")
-    scenario, method = scenario.including(free).as_arrays(), method or sampling_method(scenario)
-    if not isinstance(method, Grid):
+    if not isinstance(method, Grid | None):
         raise InputError("A design is searched on the grid. Use method=Grid(...).")
+    scenario = scenario.including(free).as_arrays()
     bounds = _checked_bounds(scenario, free, total)
-    timer, check = _Timer(scenario, list(bounds), method), _Timer(scenario, list(bounds), method.refined(FINER))
-    if quantile is not None:
+    if quantile is None:
+        method = method or sampling_method(scenario, bounds)
+        timer, check = _Timer(scenario, list(bounds), method), _Timer(scenario, list(bounds), method.refined(FINER))
+    else:
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
             raise InputError(f"{both[0]} cannot be both free and uncertain.")
         few, many = (
             draw(scenario, uncertain or {}, scatter, count, seed + k, 1)
             for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
         )
+        method = method or sampling_method(scenario, bounds | dict(many.table))
         timer, check = (_Timer(scenario, list(bounds), method, drawn, quantile) for drawn in (few, many))
     start, (low, high) = (
         np.array([get_parameter(scenario, name) for name in bounds], float),

@@ -109,9 +109,10 @@ def sweep_chunks(
     progress: bool = False,
 ) -> Iterator[Sweep]:
     """As `sweep`, but yield each chunk as it is done, from row `skip` on. Memory does not grow with the sweep."""
-    scenario, method = scenario.as_arrays(), (method or default_method(scenario)).for_forward_mode()
+    scenario = scenario.as_arrays()
     scenario.validate()
     table, dtype = _checked_design(scenario, design), scenario.dtype
+    method = (method or default_method(scenario, ranges=table)).for_forward_mode()
     if chunk_size < 1:
         raise InputError(f"The chunk size must be at least 1, not {chunk_size}.")
     method.require_solves(scenario)

@@ -195,12 +195,11 @@ def uncertainty(
     being exceeded is wanted. The samples are solved as a sweep, on every device.
     """
     drawn = draw(scenario, inputs or {}, scatter, samples, seed)
-    return spread_of(
-        drawn, sweep(scenario, drawn.table, method=method or sampling_method(scenario), progress=progress).table, limit
-    )
+    method = method or sampling_method(scenario, drawn.table)
+    return spread_of(drawn, sweep(scenario, drawn.table, method=method, progress=progress).table, limit)
 
 
-def sampling_method(scenario: Problem) -> Grid:
-    """The grid, which is the most accurate for its time on many scenarios."""
-    method = default_method(scenario)
+def sampling_method(scenario: Problem, ranges: Any = None) -> Grid:
+    """The grid, which is the most accurate for its time on many scenarios, with cells enough for `ranges`."""
+    method = default_method(scenario, ranges=ranges)
     return method if isinstance(method, Grid) else Grid(500)

@@ -182,6 +182,12 @@ def _assembled(
     )
 
 
+def _own_bounds(run: Problem, bounds: Mapping[str, Sequence[float]]) -> dict[str, Sequence[float]]:
+    """The stated bounds of the single numbers that a run has."""
+    own = {name.casefold(): name for name, value in fittable(run).items() if not np.ndim(value)}
+    return {own[name.casefold()]: pair for name, pair in bounds.items() if name.casefold() in own}
+
+
 def fit(
     scenario: Problem,
     observations: Measurement | Sequence[Measurement],
@@ -233,7 +239,7 @@ def fit(
         runs,
         tables,
         space,
-        lambda run: method or default_method(run, particles),
+        lambda run: method or default_method(run, particles, _own_bounds(run, bounds or {})),
         weights or Weights(),
         loss == "robust",
     )

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,9 @@ from jaxtyping import Array, Bool, Float
 
 from hughes_jax.calibration.runs import fittable
 from hughes_jax.errors import InputError, listed, suggestion
-from hughes_jax.model.parameters import entries, named_values
+from hughes_jax.model.building import Building
+from hughes_jax.model.building_names import numbers_of
+from hughes_jax.model.parameters import BOUNDARY_LAYERS, DOOR_WIDTHS, entries, named_values
 from hughes_jax.model.problem import Problem
 
 Vector = Float[np.ndarray, " free"]
@@ -30,10 +31,16 @@ MAY_BE_ZERO = (
     "routing.spread",
 )
 _POSITIVE = ("free_speed", "jam_density", "gamma", "exponent", "critical_density", "specific_flow")
-_IS_WIDTH = re.compile(r"corridor\.(left|right)|passages\..*(_door|\.width)|rooms\..*\.doors\..*").fullmatch
 ABOVE_ZERO = 1e-4
 """A bound of 0 on a parameter that must be positive stands for this share of its start."""
 NEAR_BOUND = 0.005
+
+
+def _widths(scenario: Problem) -> list[Any]:
+    names = DOOR_WIDTHS
+    if isinstance(scenario, Building):
+        names = [name for name, number in numbers_of(scenario.plan).items() if number.role in ("door", "width")]
+    return [value for name, value in named_values(scenario).items() if name in names]
 
 
 def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Problem]) -> tuple[float, float]:
@@ -41,8 +48,8 @@ def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Problem]) -
     largest = float(np.max(np.abs(value)))
     if key in SHAPE_RANGES:
         return min(SHAPE_RANGES[key][0], value.min() - 1), max(SHAPE_RANGES[key][1], value.max() + 1)
-    if key == "boundary_layer":
-        widths = [v for s in scenarios for name, v in named_values(s).items() if _IS_WIDTH(name)]
+    if name in BOUNDARY_LAYERS:
+        widths = [width for scenario in scenarios for width in _widths(scenario)]
         return 0.0, max(0.45 * float(min(widths, default=1.0)), largest)
     if table in ("rooms", "passages", "arrivals") and not np.all(value > 0):
         raise InputError(f"{name} starts at 0. Give it a starting value above 0.")
@@ -57,7 +64,7 @@ def _ranges(name: str, value: np.ndarray, bounds: Sequence[float] | None, scenar
     """Whether a parameter is taken by its logarithm, and then its lower bound, its upper bound and its scale."""
     usual = _default_range(name, value, scenarios)
     low, high = bounds or usual
-    if usual[0] > 0 and (low == 0 or (low < 0 and name.rpartition(".")[2] in _POSITIVE)):
+    if usual[0] > 0 and (low == 0 or (low < 0 and name.partition(".")[2] in _POSITIVE)):
         low = ABOVE_ZERO * float(value.min())
     if name in MAY_BE_ZERO:
         low = max(low, 0)

@@ -13,7 +13,7 @@ import typer
 
 from hughes_jax import __version__, limits
 from hughes_jax.cli import arguments
-from hughes_jax.cli.inputs import ScenarioInput, StudyInput
+from hughes_jax.cli.inputs import ScenarioInput, StudyInput, holds_only_a_building
 from hughes_jax.cli.options import (
     Cells,
     Differentiable,
@@ -152,15 +152,31 @@ def sensitivity(
 
 
 @app.command()
-def check(study: StudyPath, out: Out = None, as_json: Json = False) -> None:
-    """Show how a study's files are read, and draw their N-t curves. It fits nothing."""
-    given = StudyInput.read(study)
+def check(
+    study: Annotated[Path, typer.Argument(metavar="FILE", help="A study, or the file of a building.")],
+    out: Out = None,
+    as_json: Json = False,
+    shut: Shut = None,
+    saved_fit: SavedFit = None,
+) -> None:
+    """Show how a study or a building is read, and draw it. It fits and solves nothing."""
+    if holds_only_a_building(study):
+        given = ScenarioInput.read(study, saved_fit, shut)
+    elif shut or saved_fit:
+        raise InputError("--shut and --fit would be ignored: they are for checking a building.")
+    else:
+        given = StudyInput.read(study)
     output = optional_output("check", out, given.paths, as_json)
     with waiting("Reading"):
         start_jax()
-        from hughes_jax.cli.checking import run_check
+        if isinstance(given, StudyInput):
+            from hughes_jax.cli import checking
 
-        result = run_check(given, output)
+            result = checking.run_check(given, output)
+        else:
+            from hughes_jax.cli import surveying
+
+            result = surveying.run_check(given, output)
     _print(result, as_json)
 
 

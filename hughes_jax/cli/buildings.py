@@ -8,20 +8,24 @@ import numpy as np
 
 from hughes_jax.analysis.building_sensitivity import BuildingSensitivity
 from hughes_jax.analysis.sensitivity import sensitivity
-from hughes_jax.cli.common import Result, method_named, presented, scenario_with_warnings
+from hughes_jax.cli.common import Result, laws_of, method_named, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
-from hughes_jax.errors import InputError, suggestion
+from hughes_jax.errors import InputError, listed, suggestion
 from hughes_jax.files import schema
 from hughes_jax.files.formatting import csv_text, json_text, shown, with_error
 from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section
 from hughes_jax.model.building import Building
+from hughes_jax.model.least_time import narrowest_cut
 from hughes_jax.model.problem import TIMES
 from hughes_jax.solvers.network.solution import BuildingSolution
 from hughes_jax.solvers.solution import simulate
 
 
-def _building(given: ScenarioInput, output: Output | None) -> tuple[Building, dict[str, list[float]], list[str]]:
+def building_with_warnings(
+    given: ScenarioInput, output: Output | None
+) -> tuple[Building, dict[str, list[float]], list[str]]:
+    """The building, where its junctions are to be drawn, and the warnings that were shown."""
     building, notes = scenario_with_warnings(given)
     assert isinstance(building, Building) and isinstance(given.file, schema.BuildingFile)
     if output and given.file.building.places:
@@ -29,6 +33,21 @@ def _building(given: ScenarioInput, output: Output | None) -> tuple[Building, di
 
         junction_places(building.plan, given.file.building.places)  # refuses an unknown name before any work
     return building, given.file.building.places, notes
+
+
+def cut_record(building: Building) -> dict[str, Any]:
+    """The least possible time, and the cut that sets it."""
+    cut = narrowest_cut(building)
+    return {"least_time": cut.time, "narrowest_cut": dataclasses.asdict(cut)}
+
+
+def cut_text(record: dict[str, Any]) -> str:
+    """The same in words."""
+    cut = record["narrowest_cut"]
+    return (
+        f"It cannot take less than {shown(record['least_time'])} s: {shown(cut['people'])} people must pass "
+        f"{listed(cut['names'], 6)}, at {shown(cut['flow'], '.3g')} a second."
+    ) * bool(cut["names"])
 
 
 def _people_out(solution: BuildingSolution, times: Any) -> np.ndarray:
@@ -59,7 +78,8 @@ def _run_sections(record: dict[str, Any]) -> list[Section]:
     sections = [
         Section(
             "Result",
-            f"All {shown(record['people'])} people are out after {shown(record['evacuation_time'])} s. {times}",
+            f"All {shown(record['people'])} people are out after {shown(record['evacuation_time'])} s. {times}\n"
+            + cut_text(record),
             [("exit", "people", "last out (s)"), *exits],
         ),
         Section(
@@ -111,13 +131,15 @@ def run_simulate(
     output: Output | None,
 ) -> Result:
     """Solve, write the results to `output` if there is one, and return them for a script and for a person."""
-    building, places, notes = _building(given, output)
+    building, places, notes = building_with_warnings(given, output)
     if route is not None and route not in building.plan.places:
         raise InputError(f"--route: there is no room or passage {route!r}. {suggestion(route, building.plan.places)}")
     solver = method_named(building, method, cells)
     solution = jax.device_get(simulate(building, method=solver).require_finished())
     record = {name: float(solution.figure(name)) for name in building.figure_names if name in TIMES} | {
         "people": building.head_count(),
+        "imbalance": solution.imbalance,
+        **cut_record(building),
         "out": solution.out,
         "exit_clear": solution.exit_clear_times(),
         "times": times,
@@ -126,6 +148,7 @@ def run_simulate(
         "queues": list(map(dataclasses.asdict, solution.queues())),
         "method": "grid",
         "cells": solver.resolution,
+        "laws": laws_of(given, building),
         "warnings": notes,
     }
     images = {}
@@ -165,10 +188,11 @@ def run_sensitivity(
     given: ScenarioInput, of: str, quantile: float | None, method: str | None, cells: int | None, output: Output | None
 ) -> Result:
     """Differentiate, write the results to `output` if there is one, and return them for a script and for a person."""
-    building, places, notes = _building(given, output)
+    building, places, notes = building_with_warnings(given, output)
     result = sensitivity(building, of=of, quantile=quantile, particles=cells, method=method)
     record = vars(result) | {
         "changes": list(map(dataclasses.asdict, result.changes)),
+        "laws": laws_of(given, building),
         "warnings": notes + result.warnings,
     }
     del record["scenario"]
@@ -185,7 +209,7 @@ def run_sensitivity(
         plot_bars(result.elasticities, f"% change in {result.of.replace('_', ' ')} for 1% more", ax)
         output.save("sensitivity.png", figure)
     images = {
-        "derivatives.png": "What 10 cm more would change, at each door and along each passage.",
+        "derivatives.png": "What 10 cm more changes at each door and passage, solved anew. Grey cannot be widened.",
         "sensitivity.png": "The parameters that matter most.",
     }
     return record, presented(

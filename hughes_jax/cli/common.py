@@ -5,9 +5,10 @@ from typing import Any
 
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.errors import collected_warnings, listed, located, warn
+from hughes_jax.files.formatting import shown
 from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section, page
-from hughes_jax.files.scenario import build_problem
+from hughes_jax.files.scenario import build_problem, law_tables
 from hughes_jax.model.building import Building
 from hughes_jax.model.problem import Problem
 from hughes_jax.solvers.exact import Exact
@@ -22,10 +23,16 @@ Result = tuple[dict[str, Any], str]
 METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov, "grid": Grid}
 
 
-def method_named(scenario: Problem, name: str | None, particles: int | None, default: int = 200) -> Method:
-    """The solver that `--method` and `--particles` ask for. `default` particles are for a corridor."""
-    usual = default_method(scenario, default)
-    method = METHODS[name or name_of(usual)](usual.resolution if particles is None else particles)
+def method_named(
+    scenario: Problem, name: str | None, particles: int | None, default: int = 200, design: Any = None
+) -> Method:
+    """The solver that `--method` and `--particles` ask for. `default` particles are for a corridor.
+
+    A building's default cells suffice for every row of the `design` of a sweep.
+    """
+    method = usual = default_method(scenario, default, design)
+    if particles is not None or name not in (None, name_of(usual)):
+        method = METHODS[name or name_of(usual)](usual.resolution if particles is None else particles)
     method.require_solves(scenario)
     return method
 
@@ -35,6 +42,25 @@ def name_of(method: Method) -> str:
     return type(method).__name__.lower()
 
 
+def laws_of(given: ScenarioInput, scenario: Problem) -> dict[str, Any]:
+    """The laws that are in force, as the tables of a file, and the preset that they start from."""
+    return {"preset": given.file.preset, "fit": given.fit_path and str(given.fit_path), **law_tables(scenario)}
+
+
+def laws_text(laws: dict[str, Any]) -> str:
+    """The same in one paragraph, so that no result is read without them."""
+    origin = f"the preset {laws['preset']}" if laws["preset"] else "no preset"
+    origin += f", with the fit {laws['fit']}" if laws["fit"] else ""
+    speed, doors = laws["speed"], laws["doors"]
+    layer = f", less {shown(doors['boundary_layer'])} m on each side" if doors["boundary_layer"] else ""
+    stairs = "; stairs {down:.2f} down, {up:.2f} up".format(**laws["stairs"]) if "stairs" in laws else ""
+    hint = "" if laws["preset"] or laws["fit"] else ' For design values, add preset = "imo" or "sfpe".'
+    return (
+        f"Laws ({origin}): speed {speed['law']}, {shown(speed['free_speed'])} m/s when free; doors "
+        f"{shown(doors['specific_flow'])} people/(m s){layer}{stairs}; cost {laws['cost']['law']}.{hint * bool(stairs)}"
+    )
+
+
 def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
     """Build a corridor or a building. Show and return the warnings of what is allowed but seldom meant."""
     with collected_warnings() as notes:
@@ -42,11 +68,13 @@ def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
     if isinstance(scenario, Building):
         with located("--shut"):
             scenario = scenario.with_shut(*given.shut) if given.shut else scenario
-    elif max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
-        notes.append(
-            f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "
-            "It stands still until there is room."
-        )
+    else:
+        notes += [f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()]
+        if max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
+            notes.append(
+                f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "
+                "It stands still until there is room."
+            )
     if given.fit is not None:
         result = given.fit.result
         if result.get("status") != "converged":
@@ -67,7 +95,7 @@ def presented(
     output: Output | None,
 ) -> str:
     """The sections as text. With an `output` they are also written as the page `name`, with its captioned `images`."""
-    text = "\n\n".join(filter(None, map(str, sections)))
+    text = "\n\n".join(filter(None, [*map(str, sections), laws_text(laws_of(given, scenario))]))
     if output is None:
         return text
     origin = f"from {given.path.name}" + (f", with the fit {given.fit_path.name}" if given.fit_path else "")

@@ -10,7 +10,7 @@ import pandas as pd
 from hughes_jax.analysis.designing import Design, design
 from hughes_jax.analysis.sweep import sweep, sweep_chunks
 from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, sampling_method, spread_of
-from hughes_jax.cli.common import Result, presented, scenario_with_warnings
+from hughes_jax.cli.common import Result, laws_of, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.errors import located, warn
 from hughes_jax.files.designs import scenario_text
@@ -18,7 +18,7 @@ from hughes_jax.files.fits import scatter_in
 from hughes_jax.files.formatting import json_text, shown, with_error
 from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section
-from hughes_jax.files.sweeps import SweepStore, sweep_identity
+from hughes_jax.files.sweeps import SweepStore, named_resolution, sweep_identity
 from hughes_jax.model.distributions import Distribution
 from hughes_jax.model.parameters import spelt_properly
 from hughes_jax.model.problem import Problem
@@ -35,24 +35,28 @@ def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool) ->
     return Section("What is uncertain", text * has_scatter, [("input", "law"), *rows] if rows else ())
 
 
-def _solved_in(output: Output, scenario: Problem, drawn: Draw, method: Grid, restart: bool) -> tuple[pd.DataFrame, int]:
-    """The samples, solved into a folder from which they resume, and how many were there before."""
-    folder, identity = (
-        output.folder / "samples",
-        sweep_identity(scenario, drawn.table, "grid", method.cells, False, None),
-    )
+def _identity(scenario: Problem, drawn: Draw, method: Grid) -> str:
+    return sweep_identity(scenario, drawn.table, "grid", named_resolution(scenario, method), False, None)
+
+
+def _solved_in(
+    output: Output, scenario: Problem, drawn: Draw, method: Grid, restart: bool
+) -> tuple[pd.DataFrame, int, list[str]]:
+    """The samples, solved into a folder from which they resume; how many were there before; and any warning."""
+    folder, identity = output.folder / "samples", _identity(scenario, drawn, method)
     with contextlib.suppress(OSError, ValueError, KeyError):  # samples of a finished result are replaced, as it is
         done = json.loads(output["uncertainty.json"].read_bytes())["fingerprint"]
         restart = restart or identity != done == json.loads((folder / "sweep.json").read_bytes())["fingerprint"]
     store = SweepStore(folder, identity, restart)
-    before = store.rows
+    before, notes = store.rows, store.notes(scenario)
+    warn(*notes)
     try:
         for chunk in sweep_chunks(scenario, drawn.table, method=method, skip=before, chunk_size=128, progress=True):
             store.append(chunk, None)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to go on.", file=sys.stderr)
         raise
-    return pd.read_csv(store.finish(), float_precision="round_trip"), before
+    return pd.read_csv(store.finish(), float_precision="round_trip"), before, notes
 
 
 def _spread_sections(spread: Spread) -> list[Section]:
@@ -85,11 +89,12 @@ def run_uncertainty(
 ) -> Result:
     """Sample, write the results to `output` if there is one, and return them for a script and for a person."""
     (scenario, notes), scatter = scenario_with_warnings(given), scatter_in(given.fit)
-    method = sampling_method(scenario) if cells is None else Grid(cells)
     with located(given.path):
         drawn = draw(scenario, _laws(given), scatter, samples, seed)
+    method = sampling_method(scenario, drawn.table) if cells is None else Grid(cells)
     if output:
-        solved, before = _solved_in(output, scenario, drawn, method, restart)
+        solved, before, on_resuming = _solved_in(output, scenario, drawn, method, restart)
+        notes += on_resuming
     else:
         solved, before = sweep(scenario, drawn.table, method=method, chunk_size=128, progress=True).table, 0
     spread = spread_of(drawn, solved, limit)
@@ -97,13 +102,17 @@ def run_uncertainty(
     if given.fit is not None and scatter is None:
         notes.append("The fit does not say how runs differ, so its laws count as certain. Fit several runs to know.")
         warn(notes[-1])
-    record |= {"seed": seed, "resumed_at": before, "warnings": notes + spread.warnings}
+    record |= {
+        "seed": seed,
+        "resumed_at": before,
+        "laws": laws_of(given, scenario),
+        "warnings": notes + spread.warnings,
+    }
     if output:
         from hughes_jax.plots import plot_bars, plot_spread
         from hughes_jax.plots.canvas import panels
 
-        identity = sweep_identity(scenario, drawn.table, "grid", method.cells, False, None)
-        output.write("uncertainty.json", json_text(record | {"fingerprint": identity}))
+        output.write("uncertainty.json", json_text(record | {"fingerprint": _identity(scenario, drawn, method)}))
         figure, (times, shares) = panels(2, 2, (5.6, 4.0))
         plot_spread(spread, times)
         plot_bars(spread.shares, "share of the variance", shares)
@@ -144,7 +153,8 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
             scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
         )
     record = {name: value for name, value in vars(found).items() if name != "scenario"} | {
-        "warnings": notes + found.warnings
+        "laws": laws_of(given, found.scenario),
+        "warnings": notes + found.warnings,
     }
     sections = [_design_section(found)]
     if chance:

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from hughes_jax.analysis.sensitivity import Sensitivity, sensitivity
-from hughes_jax.cli.common import scenario_with_warnings
+from hughes_jax.cli.common import laws_of, laws_text, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.files.formatting import columns, csv_text, json_text, with_error
 from hughes_jax.files.output import Output
@@ -71,8 +71,9 @@ def run_sensitivity(
     record = {
         field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "scenario"
     }
-    record["warnings"] = notes + result.warnings
+    record |= {"laws": laws_of(given, scenario), "warnings": notes + result.warnings}
+    text = f"{_text(result)}\n{laws_text(record['laws'])}"
     if not output:
-        return record, _text(result)
+        return record, text
     _write(output, result, record)
-    return record, f"{_text(result)}\n\nThe profile along the corridor and the figures are in {output.folder}."
+    return record, f"{text}\n\nThe profile along the corridor and the figures are in {output.folder}."

@@ -4,8 +4,10 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.errors import InputError
+from hughes_jax.errors import InputError, located
 from hughes_jax.files import schema
+from hughes_jax.files.schema.building import is_building
+from hughes_jax.files.text import read_toml
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +39,13 @@ class ScenarioInput:
     def paths(self) -> list[Path | None]:
         data = self.file.data_paths(self.path) if isinstance(self.file, schema.BuildingFile) else []
         return [self.path, self.fit_path, *data]
+
+
+def holds_only_a_building(path: Path) -> bool:
+    """Whether a file is a building's, and not a study, which may hold one too."""
+    with located(path):
+        data = read_toml(path)
+    return is_building(data) and not {"runs", "speed_density", "fit"} & set(data)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,7 +6,7 @@ import jax
 
 from hughes_jax.analysis.route_choice import route_choice_notes
 from hughes_jax.analysis.theory import coverage
-from hughes_jax.cli.common import method_named, name_of, scenario_with_warnings
+from hughes_jax.cli.common import laws_of, laws_text, method_named, name_of, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.errors import warn
 from hughes_jax.files.formatting import columns, csv_text, json_text, shown
@@ -76,6 +76,8 @@ def run_simulate(
         "times": times,
         "turning_point": turning,
         "people": scenario.head_count(),
+        "imbalance": float(on_host.imbalance),
+        "laws": laws_of(given, scenario),
         "method": name_of(solver),
         "particles": solver.resolution,
     }
@@ -92,7 +94,7 @@ def run_simulate(
             dict(zip(("particle", "time", "to"), turn, strict=True)) for turn in solution.turns.as_list()
         ]
         rows.append(("particles turning round", f"{solution.turns.count} of {solver.resolution + 1}"))
-    text = f"{columns(rows)}\n\n{theory}"
+    text = f"{columns(rows)}\n\n{laws_text(record['laws'])}\n{theory}"
     if output:
         _write(output, solution, record, animation)
         text += f"\nFigures and results are in {output.folder}."

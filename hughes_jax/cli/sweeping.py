@@ -44,19 +44,18 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
     from hughes_jax.analysis import samples
     from hughes_jax.analysis.sweep import FieldGrid, sweep_chunks
     from hughes_jax.cli.common import method_named, name_of, scenario_with_warnings
-    from hughes_jax.files.sweeps import sweep_identity
+    from hughes_jax.files.sweeps import named_resolution, sweep_identity
     from hughes_jax.model.parameters import get_parameter
     from hughes_jax.readers.scenarios import read_design
 
     scenario, _ = scenario_with_warnings(request.given)
-    method = method_named(scenario, request.method, request.particles, PARTICLES)
     if request.table is not None:
         design = read_design(request.table, scenario)
     elif request.sample is not None:
         design = samples.sample(request.axes, request.sample, seed=request.seed)
     else:
         design = samples.grid(request.axes)
-    fields = None
+    method, fields = method_named(scenario, request.method, request.particles, PARTICLES, design), None
     if request.field_times:
         left, right = np.asarray(get_parameter(scenario, "corridor.extent"))
         fields = FieldGrid(
@@ -68,7 +67,9 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
         scenario,
         design,
         options,
-        sweep_identity(scenario, design, name_of(method), method.resolution, request.gradients, fields),
+        sweep_identity(
+            scenario, design, name_of(method), named_resolution(scenario, method), request.gradients, fields
+        ),
     )
 
 
@@ -100,6 +101,7 @@ def run_sweep(
     if peers is not None:
         distributed.join(*peers)
     from hughes_jax.analysis.sweep import sweep_chunks
+    from hughes_jax.cli.common import laws_of, laws_text
     from hughes_jax.files.sweeps import SweepStore, fingerprint
 
     with distributed.all_or_none():
@@ -110,6 +112,7 @@ def run_sweep(
         if jax.process_index() == 0:
             output = output_of("sweep", out, (*request.given.paths, request.table))
             store = SweepStore(output.folder, identity, restart)
+            warn(*store.notes(scenario))
     done = distributed.from_first(store.rows if store else 0)
     try:
         for chunk in sweep_chunks(scenario, design, skip=done, progress=store is not None, **options):
@@ -120,4 +123,6 @@ def run_sweep(
         raise
     if output is None or store is None:
         return {"process": jax.process_index()}, f"Process {jax.process_index()} is done."
-    return _summary(output, store.finish(), list(map(str, design.columns)), done)
+    record, text = _summary(output, store.finish(), list(map(str, design.columns)), done)
+    laws = laws_of(request.given, scenario)
+    return record | {"laws": laws}, f"{text}\n{laws_text(laws)}"

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.errors import InputError, located
+from hughes_jax.errors import InputError, located, warn
 from hughes_jax.files import schema
 from hughes_jax.files.text import data_path
 from hughes_jax.model.building import Building
@@ -45,6 +45,7 @@ def _inflow(table: schema.InflowTable, path: Path) -> Inflow:
 
 def build_building(file: schema.BuildingFile, path: Path, laws: dict[str, Any]) -> Building:
     """The building of a checked file at `path`, under `laws`."""
+    warn(*file.slips)
     parts = (
         list(map(_passage, file.passages)),
         list(map(_room, file.rooms)),

@@ -29,10 +29,10 @@ ASSUMPTIONS = (
     "This is a calculation with a model. It does not show compliance with any standard.",
 )
 OF_BUILDINGS = (
-    "People start spread evenly over their room or passage. A room is a wide passage to each of its doors, "
-    "so the length and the density of a queue in a room are only rough.",
+    "People start spread evenly over their room or passage. A room is a wide passage with all its ways out at the "
+    "front. Whoever comes in walks its whole depth, and the length and the density of a queue in it are only rough.",
     "Flows that merge share what lies ahead in proportion to their demands.",
-    "A delay with no upper bound is cut where half a person of its group remains.",
+    "Delays with no upper bound are cut when half a person of the whole building still waits.",
 )
 
 

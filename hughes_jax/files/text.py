@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,11 +18,19 @@ def data_path(study: Path, name: str) -> Path:
     return study.parent / os.path.expanduser(name.replace("\\", "/"))
 
 
+class PerhapsThousands(float):
+    """A number that was written like 1.200, which in many languages is twelve hundred."""
+
+
+def _number(text: str) -> float:
+    return (PerhapsThousands if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float)(text)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file, with its keys in lower case."""
     text = read_text(path, limits.TOML_FILE_BYTES)
     try:
-        return _lower_keys(tomllib.loads(text))
+        return _lower_keys(tomllib.loads(text, parse_float=_number))
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise

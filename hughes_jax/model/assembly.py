@@ -170,5 +170,6 @@ def with_shut(plan: Plan, names: Iterable[str]) -> Plan:
 
 def no_way_out(plan: Plan, names: Sequence[str]) -> str:
     """The refusal for people in these places."""
-    hints = " ".join(plan.misspellings()[:2]) or "Connect them to an exit, or open what is shut."
+    dead_ends = f" The dead ends are {listed(map(repr, plan.dead_ends()), 5)}." if plan.dead_ends() else ""
+    hints = " ".join(plan.misspellings()[:2]) or f"Connect them to an exit, or open what is shut.{dead_ends}"
     return f"People have no way out of {listed(map(repr, names), 5)}. {hints}"

@@ -1,6 +1,5 @@
 """A whole building: rooms, passages and stairs between named junctions."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,21 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from hughes_jax import limits
 from hughes_jax.errors import InputError, warn
 from hughes_jax.model import presets
 from hughes_jax.model.assembly import assemble, no_way_out, with_shut
+from hughes_jax.model.building_names import numbers_of
 from hughes_jax.model.checked import Rules, is_traced
 from hughes_jax.model.corridor import Doors
 from hughes_jax.model.cost import ConstantCost, CostLaw
 from hughes_jax.model.crowd import Arrivals, Crowd
-from hughes_jax.model.distributions import PARAMETERS, is_proper
+from hughes_jax.model.distributions import is_proper, upper_bound
+from hughes_jax.model.graphs import Digraph
 from hughes_jax.model.parts import Inflow, Passage, Room, Stairs
 from hughes_jax.model.plan import Plan
 from hughes_jax.model.problem import Problem, Slot
 from hughes_jax.model.routing import Routing
+from hughes_jax.model.slips import slips_in
 from hughes_jax.model.speed import SpeedLaw, Weidmann
 
 SPREAD = 2.0
+DOORWAY = 0.01
+"""The metres that it takes to pass a door."""
 LAWS = ("speed.", "cost.", "doors.", "routing.", "stairs.")
 
 
@@ -71,7 +76,14 @@ class Building(Problem):
         self.plan = with_shut(plan, shut) if shut else plan
         for name, value in fields.items():
             setattr(self, name, value)
-        warn(*plan.misspellings())
+
+    def __check_init__(self) -> None:
+        self.validate()  # Equinox runs a subclass's check first, and slips are only worth naming in a valid building
+        warn(*self.slips())
+
+    def slips(self) -> list[str]:
+        """A sentence for each thing that is allowed but can hardly be meant, such as a stair that leads nowhere."""
+        return self.plan.misspellings() if is_traced(self) else slips_in(self.on_host())
 
     def with_shut(self, *names: str) -> "Building":
         """The same with some exits, passages or doors shut."""
@@ -106,7 +118,8 @@ class Building(Problem):
 
     @property
     def open_exits(self) -> tuple[int, ...]:
-        reached = {self.plan.junction(arc) for arc, hops in enumerate(self.plan.routes.hops) if hops == 0}
+        routes = self.plan.routes
+        reached = {routes.junction(arc) for arc, hops in enumerate(routes.hops) if hops == 0}
         return tuple(k for k, name in enumerate(self.plan.exits) if name in reached)
 
     @property
@@ -121,7 +134,30 @@ class Building(Problem):
         return f"out.{exit_name}"
 
     def slots(self, paths: Iterable[str]) -> dict[str, Slot]:
-        return {path: (path, None) for path in paths if path.startswith(LAWS)} | _slots(self.plan)
+        own = {name: number.slot for name, number in numbers_of(self.plan).items()}
+        return {path: (path, None) for path in paths if path.startswith(LAWS)} | own
+
+    def used_arcs(self) -> list[int]:
+        """The arcs that anyone could come to walk. Not for use under `jit`."""
+        routes, arcs = self.plan.routes, len(self.plan.routes.hops)
+        starts = [2 * place + side for place in np.flatnonzero(self.on_host().standing).tolist() for side in (0, 1)]
+        steps = [(row, later) for row, options in enumerate(routes.onward) for later in options]
+        graph = Digraph([*steps, *((-1, row) for row in (-1, *starts, *range(arcs, len(routes.onward))))])
+        reached = graph.reached(-1)
+        return [
+            arc for arc in range(arcs) if arc in graph.index and reached[graph.index[arc]] and routes.hops[arc] >= 0
+        ]
+
+    def latest_delays(self) -> Any:
+        """For each group with a delay, a time by which at most half a person of the whole crowd would still wait."""
+        xp = jnp if is_traced(self) else np
+        rarity = xp.log(2 * xp.maximum(self.people, 1))
+        with np.errstate(all="ignore"):
+            latest = xp.max(self.delays, axis=1)
+            for law in {law for _, law in self.plan.delayed} - {"fixed"}:
+                own = np.array([each == law for _, each in self.plan.delayed])
+                latest = xp.where(own, upper_bound(law, *self.delays.T, rarity), latest)
+        return latest
 
     def usable_widths(self) -> Any:
         """Each place's width, less the boundary layers of a stair."""
@@ -129,15 +165,17 @@ class Building(Problem):
         is_stairs[[way.place for way in self.plan.ways if way.is_stairs]] = True
         return self.sizes[:, 1] - 2 * self.stairs.boundary_layer * is_stairs
 
-    def way_sizes(self) -> tuple[Float[Array, " ways"], Float[Array, " ways"], Float[Array, " ways"]]:
-        """Each way's length and usable width, and its share of its place.
+    def way_sizes(self) -> tuple[Any, Any, Any]:
+        """Each lane's length and usable width, and its share of its place. A doorway has its room's width."""
+        place = np.array([lane.place for lane in self.plan.routes.lanes])
+        share = (np.arange(place.size) < len(self.plan.places)).astype(self.dtype)
+        return self.sizes[place, 0] * share + DOORWAY * (1 - share), self.usable_widths()[place], share
 
-        A room has a way to each door. One runs its whole depth; several run half of it, and share its area.
-        """
-        place = np.array([way.place for way in self.plan.ways])
-        parts = np.bincount(place)[place].astype(self.dtype)
-        halves = np.minimum(parts, 2)
-        return self.sizes[place, 0] / halves, self.usable_widths()[place] * (halves / parts), jnp.asarray(1 / parts)
+    def paces(self) -> Any:
+        """For each lane, the factors on the speed law towards its tail and towards its head."""
+        is_stairs = np.array([[lane.kind == "stairs"] for lane in self.plan.routes.lanes], self.dtype)
+        up, down = (is_stairs * side for side in np.eye(2, dtype=self.dtype))
+        return up * self.stairs.up + down * self.stairs.down + (1 - is_stairs)
 
     def rules(self) -> Rules:
         yield from self._rules_of(speed=SpeedLaw, cost=CostLaw, doors=Doors, routing=Routing, stairs=Stairs)
@@ -162,6 +200,8 @@ class Building(Problem):
             first, second = self.delays[np.array(rows)].T
             holds = (first >= 0) & (first < np.inf) & (True if law == "fixed" else is_proper(law, first, second))
             yield _each(holds, [places[plan.delayed[k][0]] for k in rows], "Its delay is negative or no distribution")
+        late = [places[place] for place, _ in plan.delayed]
+        yield _each(self.latest_delays() <= limits.DELAY_SECONDS, late, _TOO_LATE)
         for (name, _), inflow in zip(plan.inflows, self.inflows, strict=True):
             yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
         yield from self._rules_of_escape(standing)
@@ -180,7 +220,7 @@ class Building(Problem):
 
     def _rules_of_escape(self, standing: Any) -> Rules:
         plan, routes = self.plan, self.plan.routes
-        trapped = sorted({way.place for k, way in enumerate(plan.ways) if not routes.way_has_exit(k)})
+        trapped = [place for place in range(len(plan.places)) if not routes.way_has_exit(place)]
         occupied = standing[np.array(trapped, int)] > 0
         names = (
             []
@@ -200,35 +240,13 @@ class Building(Problem):
 
 
 _TOO_MANY = "More people than fit: they would stand above the jam density. Check its size and its people"
+_TOO_LATE = (
+    "Its delay would keep people waiting for more than a day. Delays are in seconds; a log-normal's sigma is that of "
+    "the logarithm, mostly from 0.3 to 1, and a shape has no unit either. Or give two percentiles"
+)
 
 
 def _each(holds: Any, names: Sequence[str], cause: str) -> tuple[Any, str]:
     """A rule for many places at once, whose message names the first that breaks it."""
     broken = isinstance(holds, np.ndarray) and not holds.all()
     return holds, f"{names[int(np.argmin(holds))]}: {cause}." if broken else ""
-
-
-@functools.lru_cache(64)
-def _slots(plan: Plan) -> dict[str, Slot]:
-    slots: dict[str, Slot] = {}
-    for place in range(len(plan.places)):
-        name = plan.dotted(place)
-        if place < len(plan.passages):
-            slots |= {f"{name}.length": ("sizes", (place, 0)), f"{name}.width": ("sizes", (place, 1))}
-        else:
-            slots[f"{name}.size"] = ("sizes", (place,))
-        if place in plan.crowded:
-            slots |= {
-                f"{name}.crowd.{key}": (f"crowds.{plan.crowded.index(place)}.{key}", None)
-                for key in ("edges", "density")
-            }
-        else:
-            slots[f"{name}.people"] = ("head_counts", (place,))
-    slots |= {name: ("door_widths", (k,)) for k, name in enumerate(plan.door_names)}
-    for k, (place, law) in enumerate(plan.delayed):
-        keys = [f".{key}" for key in PARAMETERS[law]] if law in PARAMETERS else [""]
-        slots |= {f"{plan.dotted(place)}.delay{key}": ("delays", (k, column)) for column, key in enumerate(keys)}
-    for k, (name, _) in enumerate(plan.inflows):
-        slots |= {f"arrivals.{name}.{key}": (f"arrivals.{k}.{key}", None) for key in ("times", "people")}
-        slots[f"arrivals.{name}.factor"] = ("arrival_factors", (k,))
-    return slots

@@ -107,6 +107,16 @@ class Arrivals(Checked):
         shares = jnp.where(time >= self.times[1:], 1, jnp.where(time > self.times[:-1], ramps, 0))
         return jnp.where(time >= self.times[0], self.people[0], 0) + jnp.sum(sizes * shares)
 
+    def slips(self) -> list[str]:
+        """A warning if `people` look like the number at each time. A running total starts at 0 and ends by rising."""
+        people = np.asarray(self.people)
+        if people.size < 2 or people[0] == 0 and (people[-1] > people[-2] or people.size < 3 or not people[-1]):
+            return []
+        return [
+            f"people is a running total, so {people[-1]:g} arrive in all, and not {people.sum():g}. If it gives the "
+            "number at each time, add them up. A total that starts at 0 and ends by rising gets no warning."
+        ]
+
     def time_sum(self) -> Any:
         """The sum of everyone's arrival time, in seconds. Only operators, so it runs on NumPy arrays too."""
         people, times = self.people, self.times

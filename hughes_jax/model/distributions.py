@@ -76,3 +76,12 @@ def is_proper(law: str, first: Any, second: Any) -> Any:
     """Whether the parameters make a distribution. Only operators, so it runs on arrays too."""
     finite = (abs(first) < math.inf) & (abs(second) < math.inf)
     return finite & (first <= second if law == "uniform" else (second > 0) & ((first > 0) | (law == "normal")))
+
+
+def upper_bound(law: str, first: Any, second: Any, rarity: Any) -> Any:
+    """A value that a delay exceeds with a chance of at most exp(-`rarity`). It runs on arrays too."""
+    if law == "lognormal":
+        return first * math.e ** (second * (2 * rarity) ** 0.5)
+    if law == "weibull":
+        return first * rarity ** (1 / second)
+    return first * (second + (2 * second * rarity) ** 0.5 + rarity) if law == "gamma" else second

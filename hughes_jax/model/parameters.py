@@ -16,6 +16,7 @@ from hughes_jax.model.problem import Problem
 
 LAW_TABLES = ("speed", "cost", "doors", "routing", "stairs")
 DOOR_WIDTHS = ("corridor.left", "corridor.right")
+BOUNDARY_LAYERS = ("doors.boundary_layer", "stairs.boundary_layer")
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 

@@ -1,6 +1,6 @@
 """Figures. Each function draws on the axes that it is given, or on new ones, and returns them."""
 
-from hughes_jax.plots.buildings import animate_building, plot_derivatives, plot_network, plot_route
+from hughes_jax.plots.buildings import animate_building, plot_building, plot_derivatives, plot_network, plot_route
 from hughes_jax.plots.decisions import plot_bars, plot_design, plot_spread
 from hughes_jax.plots.fits import (
     plot_cost_law,
@@ -17,6 +17,7 @@ __all__ = [
     "animate",
     "animate_building",
     "plot_bars",
+    "plot_building",
     "plot_cost_law",
     "plot_counts",
     "plot_derivatives",

@@ -1,23 +1,30 @@
 """Pictures of a building and its evacuation."""
 
+from collections.abc import Mapping
+
 import jax
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from hughes_jax.analysis.building_sensitivity import BuildingSensitivity
 from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.building import Building
+from hughes_jax.model.least_time import narrowest_cut
+from hughes_jax.model.plan import Plan
 from hughes_jax.plots.canvas import DENSITY_LABEL, axes_or_new, label
 from hughes_jax.plots.layout import Places, junction_places, way_points
 from hughes_jax.solvers.network.solution import BuildingSolution
 
-MOST_NAMES = 120
+MOST_NAMES, PIECES = 120, 8
+CUT, IDLE, DEAD_END = "#d55e00", "#999999", "#f0e442"
 HALO = [withStroke(linewidth=3, foreground="white")]
 
 
@@ -79,10 +86,49 @@ def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Plac
 
 
 def _cell_colours(solution: BuildingSolution, ax: Axes, places: Places | None) -> tuple[LineCollection, np.ndarray]:
-    history = jax.device_get(solution.require_finished().history)
-    pieces = _draw_network(solution.scenario, history.mesh.counts, ax, places)
+    """A room is drawn as a line to each of its doors, and each shows the room from its back to its front."""
+    history, ways = jax.device_get(solution.require_finished().history), solution.scenario.plan.ways
+    first, counts = (
+        np.asarray(each)[[way.place for way in ways]] for each in (history.mesh.first, history.mesh.counts)
+    )
+    pieces = _draw_network(solution.scenario, counts, ax, places)
     pieces.set(cmap="YlOrRd", norm=Normalize(0, float(solution.scenario.speed.jam_density)))
-    return pieces, np.asarray(history.density)[:, history.mesh.way >= 0]
+    cells = np.concatenate([start + np.arange(count) for start, count in zip(first, counts, strict=True)])
+    return pieces, np.asarray(history.density)[:, cells]
+
+
+def _by_width(plan: Plan, values: Mapping[str, float], otherwise: float) -> list[float]:
+    """For the `PIECES` of each way, the value by the name of its width, and at its ends by those of its doors."""
+    pieces = []
+    for way in plan.ways:
+        along = (
+            values.get(f"{plan.dotted(way.place)}.width", otherwise) if way.place < len(plan.passages) else otherwise
+        )
+        tail, head = (values.get(plan.door_names[door], otherwise) if door >= 0 else along for door in way.doors)
+        pieces += [tail] * 3 + [along] * (PIECES - 6) + [head] * 3
+    return pieces
+
+
+def plot_building(building: Building, ax: Axes | None = None, places: Places | None = None) -> Axes:
+    """The network as it was understood: its people, its narrowest cut, what nobody can use, and its dead ends."""
+    ax, plan, cut = axes_or_new(ax), building.plan, narrowest_cut(building).names
+    pieces, found = _draw_network(building, np.full(len(plan.ways), PIECES), ax, places), junction_places(plan, places)
+    used = {arc // 2 for arc in building.used_arcs()}
+    is_cut = _by_width(plan, dict.fromkeys([*cut, *(f"{name}.width" for name in cut)], 1), 0)
+    is_idle = np.repeat([way.place not in used for way in plan.ways], PIECES)
+    pieces.set_color(np.where(is_cut, CUT, np.where(is_idle, IDLE, "white")).tolist())
+    lines = dict(zip((way.place for way in plan.ways), way_points(plan, found, [2] * len(plan.ways)), strict=True))
+    for place, people in enumerate(building.on_host().standing):
+        if people and len(found) <= MOST_NAMES:
+            point = found[plan.places[place]] if place >= len(plan.passages) else lines[place][1]
+            style = {"fontsize": "small", "color": "#0072b2", "path_effects": HALO, "zorder": 4}
+            ax.annotate(f"{people:.4g} people", (point[0], point[1]), (8, 7), textcoords="offset points", **style)
+    for name in plan.dead_ends():
+        ax.plot(*found[name], "o", color=DEAD_END, markeredgecolor="0.2", markersize=9, zorder=4)
+    keys = {"narrowest cut": CUT, "nobody can use it": IDLE, "dead end": DEAD_END}
+    handles = [Patch(facecolor=colour, label=name) for name, colour in keys.items()]
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize="small")
+    return ax
 
 
 def plot_network(solution: BuildingSolution, ax: Axes | None = None, places: Places | None = None) -> Axes:
@@ -95,15 +141,12 @@ def plot_network(solution: BuildingSolution, ax: Axes | None = None, places: Pla
 
 
 def plot_derivatives(result: BuildingSensitivity, ax: Axes | None = None, places: Places | None = None) -> Axes:
-    """The network with what 10 cm more would change at each door, and along each passage, by the derivatives."""
+    """The network with what 10 cm more changes at each door, and along each passage, as in the list of changes."""
     ax, plan = axes_or_new(ax), result.scenario.plan
-    pieces, effects = _draw_network(result.scenario, np.full(len(plan.ways), 8), ax, places), []
-    for way in plan.ways:
-        along = result.parameters.get(f"{plan.dotted(way.place)}.width", 0.0)
-        tail, head = (result.parameters[plan.door_names[door]] if door >= 0 else along for door in way.doors)
-        effects += [tail] * 3 + [along] * 2 + [head] * 3
-    most = 0.1 * np.abs(effects).max() or 1
-    pieces.set(cmap="RdBu_r", norm=Normalize(-most, most), array=0.1 * np.array(effects))
+    pieces = _draw_network(result.scenario, np.full(len(plan.ways), PIECES), ax, places)
+    effects = np.ma.masked_invalid(_by_width(plan, result.widenings, 0.0))
+    most = np.abs(effects.filled(0)).max() or 1
+    pieces.set(cmap=colormaps["RdBu_r"].with_extremes(bad="0.6"), norm=Normalize(-most, most), array=effects)
     ax.figure.colorbar(pieces, ax=ax, label=f"{result.unit} for 10 cm more width", shrink=0.7)
     return ax
 
@@ -114,9 +157,7 @@ def _route(solution: BuildingSolution, start: str | None) -> list[int]:
     if start is not None and start not in plan.places:
         raise InputError(f"There is no room or passage {start!r} to start from. {suggestion(start, plan.places)}")
     hops = plan.routes.hops
-    arcs = [
-        arc for arc, left in enumerate(hops) if left >= 0 and start in (None, plan.places[plan.ways[arc // 2].place])
-    ]
+    arcs = [arc for arc in range(2 * len(plan.places)) if hops[arc] >= 0 and start in (None, plan.places[arc // 2])]
     if not arcs:
         raise InputError(f"No route leads out of {start!r}.")
     route = [
@@ -126,7 +167,7 @@ def _route(solution: BuildingSolution, start: str | None) -> list[int]:
     ]
     while onward := [arc for arc in plan.routes.onward[route[-1]] if arc // 2 not in {taken // 2 for taken in route}]:
         route.append(max(onward, key=through.__getitem__))
-    return route
+    return [arc for arc in route if arc // 2 < len(plan.places)]
 
 
 def plot_route(solution: BuildingSolution, ax: Axes | None = None, start: str | None = None) -> Axes:
@@ -145,7 +186,7 @@ def plot_route(solution: BuildingSolution, ax: Axes | None = None, start: str | 
     ax.figure.colorbar(image, ax=ax, label=DENSITY_LABEL)
     cuts, every = edges[np.cumsum([0, *map(len, parts)])], -(-len(route) // 16)
     ax.vlines(cuts[1:-1], 0, times[-1], color="0.4", linewidth=0.5)
-    names = [label(plan.places[plan.ways[arc // 2].place], 16) for arc in route]
+    names = [label(plan.places[arc // 2], 16) for arc in route]
     ax.secondary_xaxis("top").set_xticks(
         ((cuts[1:] + cuts[:-1]) / 2)[::every], names[::every], rotation=45, ha="left", fontsize="small"
     )

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from hughes_jax.errors import InputError
 from hughes_jax.readers.splitting import DITTO
 from hughes_jax.readers.units import Unit, folded, unit_named
+from hughes_jax.readers.workbook import UNCALCULATED
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*?|[.,]\d+?)(?:e[-+]?\d+)?) *([^\d.,' ].*)?")
 _SURELY_DECIMAL = {
@@ -41,6 +42,8 @@ class Column:
 
     def refusal(self, cell: str, line: int, cause: str) -> InputError:
         """The error for one cell."""
+        if cell.strip() == UNCALCULATED:
+            cause = "stands for a formula whose value is not stored. Open the file in a spreadsheet program and save it"
         cause = cause if cell.strip() else "is empty. Fill it in or remove the row"
         return InputError(f"line {line}, column {self.title}: {cell.strip()[:60]!r} {cause}.")
 

@@ -1,6 +1,8 @@
 """Egress times: a row for each person who left."""
 
 import collections
+import itertools
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,8 +13,8 @@ from hughes_jax.errors import InputError, listed, located
 from hughes_jax.readers.clock import Start
 from hughes_jax.readers.frames import FRAME_NAMES
 from hughes_jax.readers.header import Kind, spelt
+from hughes_jax.readers.rows import is_statistic
 from hughes_jax.readers.source import DataFile, Paths, data_files
-from hughes_jax.readers.splitting import is_value
 from hughes_jax.readers.table import Table, as_numbers
 from hughes_jax.readers.track_table import ID_NAMES
 from hughes_jax.readers.units import folded
@@ -52,15 +54,31 @@ def _refuse_counts(table: Table, times: Seconds) -> None:
             table.warn(f"The column {table.title(column)!r} is not used. Give exits in one column, as left or right.")
 
 
+def _unnumbered_rows(table: Table, labels: int) -> int:
+    """How many rows at the foot lack the number that all others have in their label, as in 7 or P07."""
+    numbered = [bool(re.search(r"\d", cell)) for cell in table.cells(labels)]
+    foot = [row[labels].strip() for _, row in reversed(table.foot)]
+    count = len(list(itertools.takewhile(lambda cell: not re.search(r"\d", cell), foot)))
+    return count if count < min(len(foot), table.rows / 2) and all(numbered[: table.rows - count]) else 0
+
+
+def _statistic_rows(table: Table, times: Seconds, labels: int) -> int:
+    """How many rows at the foot are named like a statistic, and hold one of those above. Max is a first name too."""
+    named = len(list(itertools.takewhile(lambda row: is_statistic(row[1][labels].strip()), reversed(table.foot))))
+    for count in range(min(named, times.size - 2), 0, -1):
+        above, foot = times[:-count], times[-count:]
+        is_deviation = np.abs(foot[:, None] - [[above.std(), above.std(ddof=1)]]).min(axis=1) < ROUNDING
+        if np.all(np.isin(foot, (above.max(), above.min(), above.size)) | is_deviation):
+            return count
+    return 0
+
+
 def _summary_rows(table: Table, times: Seconds) -> int:
-    """How many rows at the foot are no people: they lack the number that all others have, or hold their sum or mean."""
+    """How many rows at the foot are no people, by their labels or by holding the others' sum or mean."""
     count, labels = 0, table.layout.roles.get("id")
-    if labels is not None and table.rows > 3:
-        numbered = [is_value(cell) for cell in table.cells(labels)]
-        foot = [is_value(row[labels].strip()) for _, row in table.foot]
-        unnumbered = len(foot) - len("".join("x" if has else " " for has in foot).rstrip())
-        if unnumbered < min(len(foot), table.rows / 2) and all(numbered[: table.rows - unnumbered]):
-            count = unnumbered
+    if table.rows > 3:
+        count = max((_statistic_rows(table, times, column) for column in table.unused), default=0)
+        count = count if labels is None else max(count, _unnumbered_rows(table, labels))
     while (rest := times[: times.size - count - 1]).size > 3 and labels is None:
         last = times[rest.size]
         out_of_order = last < rest[-1] and np.all(np.diff(rest) >= 0)

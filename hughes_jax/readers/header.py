@@ -140,6 +140,17 @@ def _rows_that_fit(head: Sequence[str], layout: Layout) -> int:
     return ROWS_TRIED if fitting == len(rows) else fitting
 
 
+def _cuts_titles_apart(page: Page, layout: Layout, kind: Kind) -> bool:
+    """Whether blanks within titles, as in "Finish time", may have put a role in the wrong column."""
+    rows = itertools.islice(_rows_from(page.head, layout.first_row), ROWS_TRIED)
+    cells = max((len(split(page.head[k], layout.separator)) for k in rows), default=len(layout.headings))
+    if layout.separator != BLANKS or layout.header is None or cells >= len(layout.headings):
+        return False
+    before = layout.headings[: max(layout.roles.values())]
+    is_aligned = len(split(uncommented(page.head[layout.header]), WIDE_BLANKS)) == cells
+    return is_aligned or not all(k in layout.roles.values() or kind.role_of(each) for k, each in enumerate(before))
+
+
 def _candidates(page: Page, kind: Kind, stated: Stated) -> Iterator[tuple[Layout, dict[str, list[int]]]]:
     head, seen = page.head, set()
     for index, line in enumerate(head):
@@ -157,7 +168,9 @@ def _candidates(page: Page, kind: Kind, stated: Stated) -> Iterator[tuple[Layout
                 continue
             first_row = _below(head, index, separator, sure=len(roles) > 1)
             headings = _with_rows_of_units(headings, head[index + 1 : first_row], separator)
-            yield Layout(index, first_row, separator, headings, {role: k[0] for role, k in roles.items()}), roles
+            layout = Layout(index, first_row, separator, headings, {role: k[0] for role, k in roles.items()})
+            if not _cuts_titles_apart(page, layout, kind):
+                yield layout, roles
 
 
 def bare_rows(page: Page, least: int) -> Layout | None:

@@ -18,11 +18,18 @@ _SUMMARY = re.compile(
     r"(?:\W.{0,30})?",
     re.IGNORECASE,
 )
-_PERHAPS_SUMMARY = re.compile(r"(?:max|min|count|n|sd|all)\.?:?", re.IGNORECASE)  # one of them is also a first name
+_PERHAPS_SUMMARY = re.compile(
+    r"(?:max|min|count|n|sd|all|anzahl|first|last|fastest|slowest|longest|shortest)\.?(?: time)?:?", re.IGNORECASE
+)
 _UNUSUAL = re.compile(r'["#:(\[]')
 _NOT_A_NUMBER = re.compile(r"[^-+0-9.,;|eE \t]")
 _TOTALS = "they are totals or averages, not measurements"
 Block = tuple[list[int], list[list[str]]]
+
+
+def is_statistic(label: str) -> bool:
+    """Whether a label may be that of a statistic. It may also be a name, such as Max."""
+    return _PERHAPS_SUMMARY.fullmatch(label) is not None
 
 
 class Rows:
@@ -102,7 +109,7 @@ class Rows:
             return None
         column = cells.index(filled[0])
         under_numbers = column in self._numeric or (column < len(self._first) and is_value(self._first[column]))
-        if _SUMMARY.fullmatch(filled[0]) or (under_numbers and _PERHAPS_SUMMARY.fullmatch(filled[0])):
+        if _SUMMARY.fullmatch(filled[0]) or (under_numbers and is_statistic(filled[0])):
             self._leave_out(_TOTALS, number, line)
             return None
         if self._is_remark(filled):

@@ -16,7 +16,7 @@ from hughes_jax.readers.units import folded
 
 TIME_NAMES = (
     "t seconds egresstime exittime evactime evacuationtime timeout | timestamp datetime elapsed elapsedtime simtime"
-    " simsec clock timeofday sec secs minutes"
+    " finishtime finishingtime simsec clock timeofday sec secs minutes"
 )
 COUNT_NAMES = (
     "cumulativepedestrians cumulativecount cumulative peopleout exited evacuated runningtotal | counts out n people"

@@ -73,7 +73,7 @@ batching.primitive_batchers[_linear] = _batch
 
 
 def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) -> Callable[[In], Out]:
-    """One function from two equal ones, of which one supports `jvp` and the other `vjp`. All leaves are floats."""
+    """One function from two equal ones, of which one supports `jvp` and the other `vjp`."""
     function = jax.custom_jvp(forward)
 
     @functools.partial(function.defjvp, symbolic_zeros=True)
@@ -105,11 +105,19 @@ def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) ->
     return function
 
 
-def with_transpose(apply: Callable[[Array], Array], transpose: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """A linear map of one array, with a transpose that is cheaper than the one that JAX would derive."""
+def with_transpose(apply: Callable[..., Array], transpose: Callable[..., Array]) -> Callable[..., Array]:
+    """A linear map of one array, with a transpose that is cheaper than the one that JAX would derive.
+
+    Further arguments are arrays of indices, which both functions are given.
+    """
     function = jax.custom_jvp(apply)
-    maps = {"apply": lambda _, xs: [apply(xs[0])], "transpose": lambda _, ys: [transpose(ys[0])]}
-    function.defjvps(lambda tangent, result, _: _linear.bind(tangent, **maps, constants=0, results=_like(result))[0])
+    maps = {"apply": lambda cs, xs: [apply(xs[0], *cs)], "transpose": lambda cs, ys: [transpose(ys[0], *cs)]}
+
+    @function.defjvp
+    def _(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+        result, indices = function(*primals), primals[1:]
+        return result, _linear.bind(*indices, tangents[0], **maps, constants=len(indices), results=_like(result))[0]
+
     return function
 
 

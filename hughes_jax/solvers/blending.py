@@ -3,8 +3,7 @@
 import math
 
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from hughes_jax.solvers.autodiff import computed_once, with_transpose
 from hughes_jax.solvers.cells import Cells
@@ -27,9 +26,11 @@ def _blurred(values: Cells) -> Cells:
     return jnp.asarray(sum(weight * padded[k : k + values.size] for k, weight in enumerate(_KERNEL)))
 
 
-def seen_density(density: Cells, exists: Bool[np.ndarray, " cells"]) -> Cells:
-    """The density as the cost sees it. Near an end, the weights of the cells that exist add up to 1."""
-    weight = np.convolve(exists, _KERNEL)[SIGHT:-SIGHT]
-    return computed_once(
-        with_transpose(_blurred, _blurred)(density) * (exists / np.maximum(weight, 1e-9)).astype(density.dtype)
-    )
+def sight_weights(exists: Cells) -> Cells:
+    """Near an end, the weights of the cells that exist add up to 1. `exists` is 1 for those and 0 for the rest."""
+    return exists / jnp.maximum(_blurred(exists), 1e-9)
+
+
+def seen_density(density: Cells, weights: Cells) -> Cells:
+    """The density as the cost sees it, given the `sight_weights`."""
+    return computed_once(with_transpose(_blurred, _blurred)(density) * weights)

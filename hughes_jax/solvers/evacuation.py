@@ -44,6 +44,11 @@ class Evacuation(eqx.Module):
         return self.outflow.mean_egress_time
 
     @property
+    def imbalance(self) -> Float[Array, "..."]:
+        """The people who left or are still inside, less the crowd. More than rounding explains fails the solve."""
+        return 0 * self.evacuation_time if self.outflow.imbalance is None else self.outflow.imbalance
+
+    @property
     def out(self) -> dict[str, Float[Array, "..."]]:
         """How many leave by each exit."""
         return {name: self.outflow.counts[..., k, -1] for k, name in enumerate(self.scenario.exit_names)}

@@ -10,7 +10,7 @@ from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.autodiff import refuse_derivative
 from hughes_jax.solvers.cells import Cells, CorridorCells, share_within, with_peaks
 from hughes_jax.solvers.ending import RESIDUE
-from hughes_jax.solvers.method import Method, Outflow, Run, status_of, stops
+from hughes_jax.solvers.method import Method, Outflow, Run, balanced, status_of, stops
 
 COURANT = 0.98
 
@@ -73,10 +73,10 @@ class _Loop(eqx.Module):
         return state.remaining > RESIDUE * self.people
 
     def outflow(self, end: _State) -> Outflow:
-        total = jnp.maximum(jnp.sum(end.out), jnp.finfo(end.out.dtype).tiny)
+        people = jnp.maximum(self.people, jnp.finfo(end.out.dtype).tiny)
         knots = jax.lax.cummax(jnp.stack(end.knots), axis=1)  # a level that was skipped repeats the one before
         times = jnp.minimum(knots[..., 0], end.last_flow[:, None])
-        return Outflow(times, knots[..., 1] * (self.people / total), jnp.max(end.last_flow), end.person_seconds / total)
+        return Outflow(times, knots[..., 1], jnp.max(end.last_flow), end.person_seconds / people)
 
 
 class Godunov(Method):
@@ -120,4 +120,5 @@ class Godunov(Method):
                 times, density, entered, out_left, jax.vmap(cells.turning_cell)(density, density)
             )
         status = status_of(~loop.anyone_left(end), jnp.isfinite(end.remaining + loop.step))
-        return Run(with_peaks(status, one_peak), loop.outflow(end), snapshots)
+        run = Run(with_peaks(status, one_peak), loop.outflow(end), snapshots)
+        return balanced(run, loop.people, end.remaining, end.steps.astype(zero.dtype))

@@ -15,11 +15,11 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.autodiff import computed_once
-from hughes_jax.solvers.blending import TURN_CELLS, blend, seen_density
+from hughes_jax.solvers.blending import TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.solvers.cells import Cells, CorridorCells, with_peaks
 from hughes_jax.solvers.ending import RESIDUE, RUNGS, Ladder
 from hughes_jax.solvers.marching import Stepper, march
-from hughes_jax.solvers.method import Method, Outflow, Run, status_of
+from hughes_jax.solvers.method import Method, Outflow, Run, balanced, status_of
 from hughes_jax.solvers.network.solve import solve_building
 
 COURANT = 0.9
@@ -27,6 +27,7 @@ COURANT = 0.9
 
 class _State(eqx.Module):
     density: Cells
+    steps: Scalar
     clock: Scalar
     entered: Scalar
     out: Float[Array, "2"]
@@ -41,9 +42,10 @@ class _Stepper(Stepper[_State]):
     step: Scalar
     cells: CorridorCells
     ladder: Ladder
+    sight: Cells
 
     def turning_cell(self, density: Cells) -> Scalar:
-        return self.cells.turning_cell(density, seen_density(density, np.ones(density.size, bool)))
+        return self.cells.turning_cell(density, seen_density(density, self.sight))
 
     def _share_leftward(self, density: Cells) -> Cells | float:
         exits, middles = self.cells.scenario.corridor.exits, np.arange(density.size, dtype=density.dtype) + 0.5
@@ -77,6 +79,7 @@ class _Stepper(Stepper[_State]):
         refilled = jax.lax.stop_gradient(jnp.maximum(above - state.above, 0) / jnp.maximum(1 - state.above, 1e-3))
         return _State(
             density,
+            state.steps + 1,
             clock,
             entered,
             state.out + leaving * people_per_flow,
@@ -104,11 +107,13 @@ class Grid(Method):
     It is the one method for buildings, whose rooms and passages share the cells by length.
 
     `forward_only` gives up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.
+    With `longest_cell`, a building's solve fails if its lengths need cells of more than so many metres.
     """
 
     cells: int = eqx.field(static=True, default=1000)
     max_steps: int | None = eqx.field(static=True, default=None)
     forward_only: bool = eqx.field(static=True, default=False)
+    longest_cell: float | None = eqx.field(static=True, default=None, repr=False)
 
     @property
     def resolution(self) -> int:
@@ -119,29 +124,37 @@ class Grid(Method):
 
     def refined(self, factor: float) -> "Grid":
         """The same with `factor` times the cells."""
-        return dataclasses.replace(self, cells=max(round(self.cells * factor), limits.MIN_PARTICLES))
+        cells, longest = max(round(self.cells * factor), limits.MIN_PARTICLES), self.longest_cell
+        return dataclasses.replace(self, cells=cells, longest_cell=longest and longest / factor)
 
     def require_solves(self, scenario: Problem) -> None:
         """It solves every kind."""
 
     def solve(self, scenario: Scenario | Building, times: Float[Array, " times"] | None) -> Run:
         if isinstance(scenario, Building):
-            return solve_building(scenario, self.cells, self.step_limit, times, self.forward_only)
+            return solve_building(
+                scenario,
+                self.cells,
+                self.step_limit,
+                times,
+                self.forward_only,
+                counts_waiting=self.max_steps is not None,
+                longest_cell=self.longest_cell,
+            )
         cells, people = CorridorCells.of(scenario, self.cells), scenario.people
         (fastest, one_peak), density = cells.flow.fastest_wave(), cells.initial_density()
         step = COURANT * scenario.corridor.length / self.cells / fastest
         # An endless residue ends the loop at once, where a scenario that is out of range might never empty.
         residue = jnp.where(scenario.is_valid() & one_peak, RESIDUE * jnp.where(people > 0, people, 1), jnp.inf)
-        stepper = _Stepper(step, cells, Ladder.down_to(residue))
+        stepper = _Stepper(step, cells, Ladder.down_to(residue), sight_weights(jnp.ones_like(density)))
         zero, pair, rungs = (jnp.zeros(shape, step.dtype) for shape in ((), 2, (2, RUNGS)))
-        start = _State(density, zero, zero, pair, people, zero, rungs, rungs)
+        start = _State(density, zero, zero, zero, pair, people, zero, rungs, rungs)
         states, at = march(stepper, start, _expected_time(cells), self.step_limit, times, self.forward_only)
 
         end = jax.tree.map(lambda leaf: leaf[-1], states)
         clear = jax.vmap(Ladder.time, (0, None))(end.passed, step * (3 + math.sqrt(0.05 * self.cells)))
-        total = jnp.where(people > 0, jnp.sum(end.out), 1)
         knots = jnp.minimum(states.clock[None], clear[:, None])
-        outflow = Outflow(knots, states.out.T * (people / total), jnp.max(clear), end.person_seconds / total)
+        outflow = Outflow(knots, states.out.T, jnp.max(clear), end.person_seconds / (people + (people == 0)))
         snapshots = None
         if times is not None and at is not None:
             density = jnp.where(jax.vmap(stepper.is_running)(at)[:, None], at.density, 0)
@@ -149,4 +162,4 @@ class Grid(Method):
                 times, density, at.entered, at.out[:, 0], jax.vmap(stepper.turning_cell)(density)
             )
         status = status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + step))
-        return Run(with_peaks(status, one_peak), outflow, snapshots)
+        return balanced(Run(with_peaks(status, one_peak), outflow, snapshots), people, end.remaining, end.steps)

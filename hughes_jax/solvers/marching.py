@@ -6,7 +6,7 @@ the snapshots, and the reverse pass starts again from them, so its memory does n
 
 import abc
 import functools
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -27,7 +27,7 @@ Count = Int[Array, ""]
 
 
 class Stepper(eqx.Module, Generic[State]):
-    """What is fixed during a solve. All its leaves, and those of its state, are floats."""
+    """What is fixed during a solve. All the leaves of its state are floats."""
 
     step: eqx.AbstractVar[Scalar]
 
@@ -39,6 +39,17 @@ class Stepper(eqx.Module, Generic[State]):
     def is_running(self, state: State) -> Bool[Array, ""]:
         """Whether there is more to do. It must be false for NaN."""
 
+    def watched(self, state: State) -> Float[Array, " watched"]:
+        """For `Sharpening`: what must be right to 1 on a straight line between stored states. NaN asks for them all."""
+        raise NotImplementedError
+
+
+class Sharpening(NamedTuple):
+    """For a run that is mostly waiting: `spare` more states, stored as densely as in a run of `busy_time` seconds."""
+
+    busy_time: Scalar
+    spare: int
+
 
 @functools.partial(jax.jit, inline=True)
 def _advance(stepper: Stepper[State], state: State) -> State:
@@ -46,7 +57,7 @@ def _advance(stepper: Stepper[State], state: State) -> State:
     return stepper.advance(state)
 
 
-def _span(stepper: Stepper[State], state: State, most: Scalar) -> tuple[State, Count]:
+def _span(stepper: Stepper[State], state: State, most: Scalar | Count) -> tuple[State, Count]:
     return jax.lax.while_loop(
         lambda carry: (carry[1] < most) & stepper.is_running(carry[0]),
         lambda carry: (_advance(stepper, carry[0]), carry[1] + 1),
@@ -54,14 +65,47 @@ def _span(stepper: Stepper[State], state: State, most: Scalar) -> tuple[State, C
     )
 
 
-def _forwards(inputs: tuple[Stepper[State], State, Float[Array, " spans"]]) -> tuple[State, Int[Array, " spans"]]:
-    stepper, start, lengths = inputs
+def _calm_span(stepper: Stepper[State], start: State, most: Count, block: Scalar) -> tuple[State, Count]:
+    """One block of steps, and then more for as long as what is watched keeps to the straight line of the first."""
+    origin = jax.lax.stop_gradient(stepper.watched(start))
 
-    def one(state: State, most: Scalar) -> tuple[State, tuple[State, Count]]:
-        state, taken = _span(stepper, state, most)
-        return state, (state, taken)
+    def one(carry: Any) -> Any:
+        state, taken, rate, _ = carry
+        later, steps = _span(stepper, state, jnp.minimum(block, most - taken))
+        change = jax.lax.stop_gradient(stepper.watched(later)) - origin
+        rate = jnp.where(taken == 0, change / jnp.maximum(steps, 1), rate)
+        is_calm = jnp.all(jnp.abs(change - rate * (taken + steps)) < 1)
+        kept = functools.partial(jnp.where, is_calm | (taken == 0))
+        goes_on = is_calm & (taken + steps < most) & stepper.is_running(later)
+        return jax.tree.map(kept, later, state), taken + kept(steps, 0), rate, goes_on
 
-    return jax.lax.scan(one, start, lengths)[1]
+    return jax.lax.while_loop(lambda carry: carry[3], one, (start, jnp.zeros((), jnp.int32), origin, np.True_))[:2]
+
+
+class _Schedule(eqx.Module):
+    stops: Int[Array, " stops"]
+    """The steps after which a span must end."""
+    block: Scalar | None
+    spare: int = eqx.field(static=True)
+    """How many spans may end earlier, after a `block` of steps that was not calm."""
+
+
+def _forwards(inputs: tuple[Stepper[State], State, _Schedule]) -> tuple[State, Int[Array, " spans"]]:
+    stepper, start, schedule = inputs
+    stops, spare = schedule.stops, schedule.spare
+
+    def one(carry: tuple[State, Count, Count], span: Count) -> Any:
+        state, done, stop = carry
+        most, left = stops[jnp.minimum(stop, stops.size - 1)] - done, spare - (span - stop)
+        if schedule.block is None:
+            state, taken = _span(stepper, state, most)
+        else:  # the blocks grow as the spare spans run out
+            block = jnp.ceil(schedule.block * jnp.maximum(spare / 4 / jnp.maximum(left, 1), 1))
+            state, taken = _calm_span(stepper, state, most, jnp.where(left > 0, block, most))
+        return (state, done + taken, stop + ((taken >= most) | ~stepper.is_running(state))), (state, taken)
+
+    zero = jnp.zeros((), jnp.int32)
+    return jax.lax.scan(one, (start, zero, zero), np.arange(stops.size + spare, dtype=np.int32))[1]
 
 
 def _span_backwards(varied: Any, fixed: Any, start: Any, taken: Count, cotangents: Any) -> Any:
@@ -126,7 +170,7 @@ def _pull_back(remembered: Any, by_states: Any) -> Any:
 _reversible.defvjp(_remember, _pull_back, symbolic_zeros=True)
 
 
-def _stops(expected: Scalar, limit: int) -> Float[Array, " spans"]:
+def _stops(expected: Scalar, limit: Scalar | int) -> Float[Array, " spans"]:
     """The steps after which spans end."""
     even = jnp.minimum(jnp.ceil(jnp.nan_to_num(expected, nan=1.0) / EVEN_SPANS), limit)
     reach = even * EVEN_SPANS
@@ -142,14 +186,21 @@ def march(
     stepper: Stepper[State],
     start: State,
     expected_time: Scalar,
-    step_limit: int,
+    step_limit: Scalar | int,
     times: Float[Array, " times"] | None,
     forward_only: bool,
+    sharpening: Sharpening | None = None,
 ) -> tuple[State, State | None]:
-    """Step to the end. Gives the states at the ends of the spans, the first being `start`, and those at `times`."""
-    step = jax.lax.stop_gradient(stepper.step)
-    stops = _stops(jax.lax.stop_gradient(expected_time) / step, step_limit)
-    before = None
+    """Step to the end. Gives the states at the ends of the spans, the first being `start`, and those at `times`.
+
+    A state counts its `steps`.
+    """
+    step, expected_time = jax.lax.stop_gradient((stepper.step, expected_time))
+    stops = _stops(expected_time / step, step_limit)
+    block, before = None, None
+    if sharpening is not None:
+        parts = jnp.floor(expected_time / jax.lax.stop_gradient(sharpening.busy_time))
+        block = jnp.where(parts > 1, jnp.ceil(stops[1] / parts), step_limit)
     if times is not None:
         before = jnp.minimum(jnp.floor(jax.lax.stop_gradient(times) / step), step_limit - 1)
         stops = jnp.sort(jnp.concatenate([stops, before, before + 1]))
@@ -158,14 +209,14 @@ def march(
         return _forwards(inputs)[0]
 
     solve = forwards if forward_only else in_both_modes(forwards, _reversible)
-    states = solve((stepper, start, jnp.diff(stops, prepend=0)))
+    states: Any = solve(
+        (stepper, start, _Schedule(stops.astype(jnp.int32), block, sharpening.spare if sharpening else 0))
+    )
     if times is None or before is None:
         return states, None
     # A part of an explicit step is a blend of its two ends.
-    share, ends = (
-        times / stepper.step - before,
-        [jnp.searchsorted(stops, before + k, method="compare_all") for k in (0, 1)],
-    )
+    share = times / stepper.step - before
+    ends = [jnp.searchsorted(states.steps[:-1], before + k, method="compare_all") for k in (0, 1)]
 
     def blend(leaf: Array) -> Array:
         early, late = leaf[ends[0]], leaf[ends[1]]

@@ -1,6 +1,7 @@
 """What every solver takes and gives."""
 
 import abc
+import dataclasses
 import enum
 from typing import Any
 
@@ -17,6 +18,8 @@ from hughes_jax.model.scenario import Scenario
 
 STEPS_PER_CELL = 5_000
 """The default allowance of time steps. An evacuation through open exits needs about 3, through a narrow door 100."""
+ROUNDING = (1e-5, 5e-3)
+"""The least and the most of the crowd, as a share, that may be put down to rounding."""
 
 
 class Status(enum.IntEnum):
@@ -28,6 +31,8 @@ class Status(enum.IntEnum):
     NOT_FINITE = 3
     TOO_MANY_TURNS = 4
     FLOW_HAS_SEVERAL_PEAKS = 5
+    PEOPLE_LOST = 6
+    CELLS_TOO_LONG = 7
 
     @property
     def advice(self) -> str:
@@ -40,6 +45,10 @@ class Status(enum.IntEnum):
             Status.NOT_FINITE: "A law returned a value that is not finite. Check the speed law and the cost law.",
             Status.TOO_MANY_TURNS: "The particles turned more often than can be recorded. Use the smooth method.",
             Status.FLOW_HAS_SEVERAL_PEAKS: "A method on a grid needs a flow with one peak. Use a particle method.",
+            Status.PEOPLE_LOST: "The people who left and those inside do not add up to the crowd. In float32, switch "
+            "on jax_enable_x64; otherwise this is a fault of the solver or of a law.",
+            Status.CELLS_TOO_LONG: "The building has grown far beyond the lengths that its cells were counted for. "
+            "Build it at its greatest lengths, or give method=Grid(cells).",
         }[self]
 
     def require_finished(self) -> None:
@@ -55,6 +64,8 @@ class Outflow(eqx.Module):
     counts: Float[Array, "exits knots"]
     evacuation_time: Scalar
     mean_egress_time: Scalar
+    imbalance: Scalar | None = None
+    """The people who left or are still inside, less the crowd. Particles cannot be lost, so they have none."""
 
     def clear_times(self) -> Float[Array, " exits"]:
         """When all but a thousandth of each exit's people have left by it."""
@@ -136,6 +147,23 @@ def stops(scenario: Scenario, times: Float[Array, " times"] | None) -> Float[Arr
     dtype = scenario.corridor.extent.dtype
     never = jnp.full(1, jnp.finfo(dtype).max ** 0.5, dtype)
     return never if times is None else jnp.concatenate([times, never])
+
+
+def balanced(run: Run, people: Scalar, remaining: Scalar, steps: Scalar) -> Run:
+    """The run with its balance of people, and failed if rounding over its `steps` cannot explain that.
+
+    A grid never quite empties. The trace that is `remaining` inside is shared among the exits; nothing else is added.
+    """
+    out = jnp.sum(run.outflow.counts[:, -1])
+    imbalance = jax.lax.stop_gradient(out + remaining - people)
+    allowed = jnp.clip(jnp.finfo(out.dtype).eps * steps, *ROUNDING) * people
+    is_lost = (run.status == Status.FINISHED.value) & (jnp.abs(imbalance) > allowed)
+    counts = run.outflow.counts * (1 + remaining / jnp.where(out > 0, out, 1))
+    return dataclasses.replace(
+        run,
+        status=jnp.where(is_lost, Status.PEOPLE_LOST.value, run.status),
+        outflow=dataclasses.replace(run.outflow, counts=counts, imbalance=imbalance),
+    )
 
 
 def status_of(empty: Bool[Array, ""], finite: Bool[Array, ""]) -> Int[Array, ""]:

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, overload
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,10 +18,13 @@ from hughes_jax.solvers.compiling import compiled, is_storing, runs_briefly
 from hughes_jax.solvers.evacuation import Evacuation
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method, Outflow, Run, Status, Turns
-from hughes_jax.solvers.network.mesh import default_cells
+from hughes_jax.solvers.network.mesh import LONGEST_CELL, MOST_CELLS, cells_needed, default_cells
 from hughes_jax.solvers.network.solution import BuildingSolution
 from hughes_jax.solvers.smooth import Smooth
 from hughes_jax.solvers.snapshots import Snapshots
+
+STRETCH = 1.5
+"""A building's default cells may grow by this factor, where its lengths are traced, before a solve fails."""
 
 
 class Solution(Evacuation):
@@ -69,9 +73,18 @@ class Solution(Evacuation):
     __repr__ = Evacuation.__repr__
 
 
-def default_method(scenario: Problem, particles: int = 200) -> Smooth | Grid:
-    """Smooth particles in a corridor, and the grid in a building."""
-    return Grid(default_cells(scenario.plan)) if isinstance(scenario, Building) else Smooth(particles)
+def default_method(scenario: Problem, particles: int = 200, ranges: Any = None) -> Smooth | Grid:
+    """Smooth particles in a corridor, and the grid in a building.
+
+    That has cells enough for `ranges`, which holds the values that each dotted name will take. Far beyond them, its
+    solves fail.
+    """
+    if not isinstance(scenario, Building):
+        return Smooth(particles)
+    cells = default_cells(scenario.plan)
+    if not is_traced(scenario):
+        cells = cells_needed(scenario, {} if ranges is None else dict(ranges))
+    return Grid(cells, longest_cell=STRETCH * LONGEST_CELL if cells < MOST_CELLS else np.inf)
 
 
 @overload
@@ -119,7 +132,10 @@ def _vouched_for(scenario: Problem, run: Run) -> Run:
     # That reaches only the numbers which the solve came to use, so each is also added in, times 0 or NaN.
     spoilt = 0 * trust * sum(jnp.sum(jnp.where(jnp.isfinite(leaf), leaf, 0)) for leaf in jax.tree.leaves(scenario))
     outflow = jax.tree.map(lambda leaf: leaf * anyone + jnp.asarray(spoilt, leaf.dtype), run.outflow)
-    snapshots, history = jax.tree.map(lambda leaf: leaf * trust, (run.snapshots, run.history))
+    if run.outflow.imbalance is not None:  # it is the evidence for one kind of failure
+        outflow = dataclasses.replace(outflow, imbalance=run.outflow.imbalance)
+    states = (run.snapshots, run.history)
+    snapshots, history = jax.tree.map(lambda leaf: leaf * trust if eqx.is_inexact_array(leaf) else leaf, states)
     return Run(status, outflow, snapshots, run.turns, history)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from hughes_jax import limits
 from hughes_jax.errors import located
@@ -11,7 +11,7 @@ from hughes_jax.files.schema.base import AnyCase, NonNegative, Number, Positive,
 from hughes_jax.files.schema.layouts import LayoutTable, Moment
 from hughes_jax.files.schema.questions import Delay, Questions
 from hughes_jax.files.schema.scenario import CrowdTable, Laws, ScenarioFile
-from hughes_jax.files.text import data_path, read_toml
+from hughes_jax.files.text import PerhapsThousands, data_path, read_toml
 
 Name = Annotated[str, AfterValidator(lambda name: name.strip()), Field(min_length=1)]
 Pair = Field(min_length=2, max_length=2)
@@ -84,11 +84,24 @@ class BuildingTable(Table):
     places: dict[str, Annotated[list[Number], Pair]] = {}
 
 
+def _thousands(name: str, table: dict[str, Any]) -> list[str]:
+    """Nobody counts people, or times a delay, to three decimals."""
+    delay, people = table.get("delay"), table.get("people")
+    seconds = [delay.get(key) for key in ("low", "high", "median", "scale")] if isinstance(delay, dict) else [delay]
+    return [
+        f"{name}: {key} = {value:.3f} is read as {value:g}. If you mean {1000 * value:.0f}, leave out the point."
+        for key, values in (("people", people if isinstance(people, list) else [people]), ("delay", seconds))
+        for value in values
+        if isinstance(value, PerhapsThousands)
+    ]
+
+
 class BuildingFile(Laws, Questions):
     building: BuildingTable
     rooms: list[RoomTable] = []
     passages: list[PassageTable] = []
     arrivals: list[InflowTable] = []
+    _slips: list[str] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -98,6 +111,23 @@ class BuildingFile(Laws, Questions):
         count = sum(len(data[key]) for key in ("rooms", "passages") if isinstance(data.get(key), list))
         limits.require_within(count, limits.WAYS, "rooms and passages", "Merge rooms that open on one passage.")
         return data if data.get("cost") else data | {"cost": {"law": "constant"}}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_slips(cls, data: Any, handler: Any) -> Any:
+        file = handler(data)
+        if isinstance(data, dict):
+            tables = [
+                (f"{kind}.{table['name']}", table) for kind in ("rooms", "passages") for table in data.get(kind, ())
+            ]
+            tables += [(f"arrivals.{table['at']}", table) for table in data.get("arrivals", ())]
+            file._slips = [note for name, table in tables for note in _thousands(name, table)]
+        return file
+
+    @property
+    def slips(self) -> list[str]:
+        """Warnings of how numbers were written, which the numbers themselves no longer show."""
+        return self._slips
 
     def data_paths(self, path: Path) -> list[Path]:
         """The files of arrivals that the building at `path` names."""

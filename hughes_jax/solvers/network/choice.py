@@ -1,4 +1,4 @@
-"""Which way people go, in a way and at a junction, by the cost of all that lies ahead.
+"""Which way people go, in a lane and at a junction, by the cost of all that lies ahead.
 
 Costs belong to arcs, and never count turning back at a junction. So a corridor that is cut into passages has the very
 cost balance of the whole corridor.
@@ -10,114 +10,193 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from hughes_jax.model.building import Building
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.cost import ConstantCost
-from hughes_jax.solvers.blending import TURN_CELLS, blend, seen_density
+from hughes_jax.solvers.blending import TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.solvers.cells import Cells
+from hughes_jax.solvers.network.lanes import FAR, Arcs, Ways
+from hughes_jax.solvers.network.links import Link, TracedLink
 from hughes_jax.solvers.network.mesh import Mesh
 
-Arcs = Float[Array, " arcs"]
-Ways = Float[Array, " ways"]
 Split = Float[Array, "onward rows"]
-FAR = 1e18
 REACH_IN_SPREADS = 3.0
-"""A way that costs this many spreads more than the best is not taken at all."""
+"""A way that costs this many spreads more than the best is not taken while the best has room."""
+PATIENCE = 10.0
+"""Whoever finds their way full at a junction takes another, if it costs less than this many seconds of waiting."""
 
 
-def _onward(mesh: Mesh, values: Arcs, otherwise: float) -> Split:
-    return jnp.where(mesh.onward.index >= 0, mesh.onward.take(values), otherwise)
+class Directions(eqx.Module):
+    tailward: Cells | np.ndarray
+    """The share of each cell that heads for its lane's tail."""
+    split: Split | np.ndarray
+    """The share of each row that asks for each of its options first."""
+    willing: Split | None
+    """How far those who find no room there will take each option."""
+    ahead: Float[Array, " costs"]
+    """The cost from the end of each arc to safety."""
 
 
-def _rounds(mesh: Mesh) -> int:
-    return min(mesh.counts.size, 2 * max(mesh.routes.hops) + 4)
+def _options(link: Link, values: Arcs, otherwise: float) -> Split:
+    return jnp.where(link.index >= 0, link.take(values), otherwise)
 
 
-def widest_ways_out(mesh: Mesh, passing: Arcs, doors: Arcs) -> Arcs:
-    """For those on each arc, the most people a second that any one route from there lets through."""
-    own, entry = jnp.minimum(passing, doors), mesh.reverse.take(doors)
+def _turn_cells(mesh: Mesh, like: Array) -> Ways:
+    return jnp.clip(mesh.counts.astype(like.dtype) / 4, 0.5, TURN_CELLS)
 
-    def widen(_: Any, widest: Arcs) -> Arcs:
-        ahead = jnp.max(_onward(mesh, jnp.minimum(entry, widest), 0), axis=0)[: own.size]
-        return jnp.where((mesh.exits.index < 0) & (ahead < own), ahead, own)
 
-    widest = jax.lax.fori_loop(0, _rounds(mesh), jax.checkpoint(widen), jnp.zeros_like(own))
-    return jnp.where(mesh.leads_out, widest, 1)
+@jax.custom_jvp
+def _cells_to_reach(weights: Cells, target: Ways, lanes: TracedLink, ends: TracedLink) -> Ways:
+    """How many of each lane's cells, whole and in part, hold `target` of the positive `weights`."""
+    before = jnp.cumsum(weights) - weights
+    rest = lanes.take(target + ends.take(before)[::2]) - before
+    return lanes.sum(jnp.clip(rest / jnp.where(lanes.index >= 0, weights, 1), 0, 1))
+
+
+@_cells_to_reach.defjvp
+def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ways, Ways]:
+    """The root is explicit, and its derivative is that of the implicit function theorem."""
+    (weights, _, lanes, ends), count = primals, _cells_to_reach(*primals)
+    first, last = ends.index[::2], ends.index[1::2]
+    within = jnp.clip(lanes.take(count + first) - np.arange(weights.size, dtype=weights.dtype), 0, 1)
+    crossing = weights[jnp.minimum(first + count.astype(first.dtype), last)]
+    return count, (tangents[1] - lanes.sum(within * tangents[0])) / crossing
 
 
 class Choice(eqx.Module):
     """What is fixed in the choice of route."""
 
-    mesh: Mesh = eqx.field(static=True)
-    walking: Float[Array, "2 cells"]
-    """What each cell costs when it is empty, towards its way's tail and towards its head."""
-    queueing: Float[Array, "2 cells"]
-    """What one person per m² in it adds, by the wait."""
+    mesh: Mesh
+    lanes: TracedLink
+    ends: TracedLink
+    is_allowed: Bool[Array, " arcs"]
+    sight: Cells
+    area: Cells
+    walking: Arcs
+    """What a cell of each arc costs when it is empty."""
+    queueing: Arcs
+    """What each person who moves in the arc's lane adds, by the wait."""
+    both_ways: Float[Array, "2 cells"]
+    """`walking`, and `queueing` for one person per m², summed over the two directions."""
+    blur: Cells
+    """One over the cells on each side of a turning point over which people part."""
+    flows: Arcs
+    """The most people a second who can get out by each arc."""
+    wait: Scalar
+    """The metres that a second of waiting counts for."""
     spread: Scalar
 
-    def _costs(self, building: Building, density: Cells) -> tuple[Cells, Cells]:
-        cost = 1.0
-        if not isinstance(building.cost, ConstantCost):
-            cost = building.cost_per_metre(seen_density(density, self.mesh.way >= 0))
-        return tuple(self.walking[k] * cost + self.queueing[k] * density for k in (0, 1))  # pyright: ignore[reportReturnType]
+    @classmethod
+    def of(
+        cls,
+        building: Building,
+        mesh: Mesh,
+        links: tuple[TracedLink, TracedLink],
+        area: Cells,
+        flows: Arcs,
+        entering: Arcs,
+        is_allowed: Bool[Array, " arcs"],
+    ) -> "Choice":
+        """`flows` are those that the people on each arc can count on."""
+        assert building.routing.spread is not None
+        lanes, wait = links[0], building.routing.queueing * building.speed.free_speed
+        walking, queueing = (building.way_sizes()[0] / mesh.counts)[:, None] / building.paces(), wait / flows
+        return cls(
+            mesh,
+            *links,
+            sight=sight_weights((mesh.way >= 0).astype(area.dtype)),
+            area=area,
+            walking=walking.ravel(),
+            queueing=queueing,
+            both_ways=jnp.stack([lanes.take(walking.sum(axis=1)), lanes.take(queueing[::2] + queueing[1::2]) * area]),
+            blur=lanes.take(1 / _turn_cells(mesh, area)),
+            flows=jnp.minimum(flows, entering),
+            is_allowed=is_allowed,
+            wait=wait,
+            spread=building.routing.spread,
+        )
 
-    def _along(self, costs: tuple[Cells, Cells]) -> Arcs:
-        return jnp.stack([self.mesh.ways.sum(cost) for cost in costs], axis=1).ravel()
+    def _costs(self, building: Building, density: Cells, moving: Cells) -> tuple[Cells, Arcs, Ways]:
+        """The cost of each cell in both directions together, that of each arc, and who moves in each lane."""
+        cost, cells, people = 1.0, self.mesh.counts, self.lanes.sum(moving * self.area)
+        if not isinstance(building.cost, ConstantCost):
+            cost = building.cost_per_metre(seen_density(density, self.sight))
+            cells = self.lanes.sum(cost)
+        along = self.walking * jnp.repeat(cells, 2) + self.queueing * jnp.repeat(people, 2)
+        return self.both_ways[0] * cost + self.both_ways[1] * moving, along, people
 
     def _relaxed(self, along: Arcs, ahead: Arcs) -> tuple[Arcs, Split]:
         """One round of Bellman's equation, and by how much each option is dearer than the best."""
-        options = _onward(self.mesh, along + ahead, FAR)
+        junctions = self.mesh.junctions
+        options = _options(junctions.onward, along + ahead, FAR)
         best = jnp.min(options, axis=0)
-        goes_on = self.mesh.leads_out & (self.mesh.exits.index < 0)
-        return jnp.where(goes_on, best[: ahead.size], 0), options - best[None]
+        renewed = jnp.where(junctions.leads_out & (junctions.exits.index < 0), best[: ahead.size], 0)
+        if junctions.routes.beyond:  # nobody sets out to come straight back, but whoever finds that best may do it
+            onwards = jnp.min(_options(junctions.beyond, along + ahead, FAR), axis=0) + junctions.crossed.take(along)
+            renewed = jnp.where(junctions.beyond.index[0] >= 0, onwards, renewed)
+        return renewed, options - best[None]
 
-    def first_costs(self, building: Building, density: Cells) -> Arcs:
+    def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:
         """The cost from the end of each arc to safety. Later steps take one round each from the last step's costs."""
-        along = self._along(self._costs(building, density))
-        start = jnp.where(self.mesh.exits.index < 0, FAR, 0).astype(density.dtype)
+        junctions, along = self.mesh.junctions, self._costs(building, density, moving)[1]
+        start = jnp.where(junctions.exits.index < 0, FAR, 0).astype(density.dtype)
         relax = jax.checkpoint(lambda _, ahead: self._relaxed(along, ahead)[0])
-        return jax.lax.fori_loop(0, _rounds(self.mesh), relax, start)
+        return jax.lax.fori_loop(0, junctions.rounds, relax, start)
 
-    def decide(self, building: Building, density: Cells, ahead: Arcs) -> tuple[Cells, Split, Arcs]:
-        """The share of each cell that heads for its way's tail, the split at each junction, and the new costs."""
-        mesh, costs = self.mesh, self._costs(building, density)
-        along = self._along(costs)
+    def decide(self, building: Building, density: Cells, moving: Cells, ahead: Arcs) -> Directions:
+        """`moving` is the density of those who have started. Only they can be a queue."""
+        junctions = self.mesh.junctions
+        weights, along, people = self._costs(building, density, moving)
         ahead, excess = self._relaxed(along, ahead)
         both = along[::2] + along[1::2]
-        # The finest choice that the cells can make is a cell's cost. No margin may reach the middle of its way.
+        # The finest choice that the cells can make is a cell's cost. No margin may reach the middle of a two-way lane.
         cell = jax.lax.stop_gradient(jnp.max(self.walking))
-        margin = jnp.minimum(jnp.maximum(REACH_IN_SPREADS * self.spread, 2 * cell), both / 3)
-        split = jnp.asarray(mesh.onward.index >= 0, density.dtype)
-        if mesh.onward.index.shape[0] > 1:
+        reach = jnp.maximum(REACH_IN_SPREADS * self.spread, 2 * cell)
+        margin = jnp.where(self.is_allowed[::2] & self.is_allowed[1::2], jnp.minimum(reach, both / 3), reach)
+        split, willing = (junctions.onward.index >= 0).astype(density.dtype), None
+        if junctions.is_fork.any():
             excess = jnp.minimum(excess, 1e6 * cell)
-            gate = blend(3 - 4 * excess / _onward(mesh, jnp.repeat(margin, 2), 1.0))
-            weights = split * gate * jnp.exp(-excess / jnp.maximum(self.spread, cell / 2))
-            split = weights / jnp.where(mesh.onward.index[0] >= 0, jnp.sum(weights, axis=0), 1)[None]
-        weights = costs[0] + costs[1]
-        at_ends = mesh.ends.take(weights).reshape(-1, 2).T
-        turn = self._turning_cells(weights, both, at_ends, along[1::2] + ahead[1::2] - ahead[::2])
-        width = np.clip(mesh.counts / 4, 0.5, TURN_CELLS).astype(density.dtype)
-        turn = self._pulled_to_forks(turn, margin[None] / at_ends, width)
-        middles = (mesh.offset + 0.5).astype(density.dtype)
-        return blend((mesh.ways.take(turn) - middles) * (1 / width[mesh.way])), split, ahead
+            gate = split * blend(3 - 4 * excess / _options(junctions.onward, jnp.repeat(margin, 2), 1.0))
+            odds = gate * jnp.exp(-excess / jnp.maximum(self.spread, cell / 2))
+            shares = odds / jnp.where(junctions.onward.index[0] >= 0, jnp.sum(odds, axis=0), 1)[None]
+            worth = blend(self._saved_by_detour(excess, shares, people) * (2 / reach))
+            split, willing = shares, gate + (split - gate) * worth
+        tailward = self._tailward(weights, both, margin, along[1::2] + ahead[1::2] - ahead[::2])
+        return Directions(tailward, split, willing, ahead)
 
-    def _turning_cells(self, weights: Cells, both: Ways, at_ends: Float[Array, "2 ways"], target: Ways) -> Ways:
-        """Where the two ends cost the same, in cells from the tail. Beyond an end, the cost of its cell goes on."""
-        mesh, held = self.mesh, jax.lax.stop_gradient(weights)
-        before = jnp.cumsum(held) - held
-        rest = mesh.ways.take(jax.lax.stop_gradient(target) + mesh.ends.take(before)[::2]) - before
-        within = jnp.clip(rest / jnp.where(mesh.way >= 0, held, 1), 0, 1)
-        # The root is explicit, and its derivative is that of the implicit function theorem.
-        crossing = mesh.ways.sum(jnp.where((rest > 0) & (rest <= held), held, 0))
-        slope = jnp.where(crossing > 0, crossing, jnp.where(target < both / 2, *at_ends))
-        return mesh.ways.sum(within) + (target - mesh.ways.sum(within * weights)) / slope
+    def _saved_by_detour(self, excess: Split, split: Split, people: Ways) -> Split:
+        """The metres that each option saves over waiting for those that cost less.
 
-    def _pulled_to_forks(self, turn: Ways, margins: Float[Array, "2 ways"], width: np.ndarray) -> Ways:
+        Anyone in a room can walk to any of its doors, so there the wait is that of its last person.
+        """
+        junctions = self.mesh.junctions
+        saved, rooms = self.wait * PATIENCE - excess, junctions.rooms_with_choice
+        if not rooms.index.size:
+            return saved
+        own, flows = junctions.options_of_rooms, junctions.onward.take(self.flows)
+        flows, excess, split = (own.take(each.ravel()) for each in (flows, excess, split))
+        served = jnp.sum(flows[:, None] * jnp.maximum(excess[None] - excess[:, None], 0), axis=0)
+        by_room = (self.wait * rooms.take(people)[None] - served) / jnp.sum(split * flows, axis=0)[None]
+        is_own = np.isin(np.arange(saved.size), own.index).reshape(saved.shape)
+        return jnp.where(is_own, own.sum(by_room).reshape(saved.shape), saved)
+
+    def _tailward(self, weights: Cells, both: Ways, margin: Ways, target: Ways) -> Cells:
+        mesh, leads_out = self.mesh, self.mesh.junctions.leads_out
+        if not np.any(leads_out[::2] & leads_out[1::2]):
+            return self.lanes.take(leads_out[::2].astype(weights.dtype))
+        # The two ends cost the same at the turning point. Beyond an end, the cost of its cell goes on.
+        at_ends, inside = self.ends.take(weights).reshape(-1, 2).T, jnp.clip(target, 0, both)
+        turn = _cells_to_reach(weights, inside, self.lanes, self.ends)
+        turn += (target - inside) / jnp.where(target < both / 2, *at_ends)
+        turn = self._pulled_to_forks(turn, margin[None] / at_ends, _turn_cells(mesh, weights))
+        return blend((self.lanes.take(turn) - (mesh.offset.astype(weights.dtype) + 0.5)) * self.blur)
+
+    def _pulled_to_forks(self, turn: Ways, margins: Float[Array, "2 lanes"], width: Ways) -> Ways:
         """Whoever enters a slightly dearer way at a fork must walk on, so a turning point near one moves onto it."""
-        mesh, count = self.mesh, self.mesh.counts.astype(turn.dtype)
-        forks, leads_out = np.reshape(mesh.routes.at_fork, (-1, 2)).T, mesh.leads_out.reshape(-1, 2).T
+        count, is_allowed = self.mesh.counts.astype(turn.dtype), self.is_allowed.reshape(-1, 2).T
+        forks = np.reshape(self.mesh.junctions.routes.at_fork, (-1, 2)).T
 
         def pulled(distance: Ways, side: int) -> Ways:
             near = jnp.minimum(margins[side], count / 3)
@@ -127,4 +206,4 @@ class Choice(eqx.Module):
             )
 
         turn = count - pulled(count - pulled(turn, 0), 1) if forks.any() else turn
-        return jnp.where(leads_out[0], jnp.where(leads_out[1], turn, count + width), -width)
+        return jnp.where(is_allowed[0], jnp.where(is_allowed[1], turn, count + width), -width)

@@ -45,30 +45,39 @@ def _by_law(building: Building) -> Iterator[tuple[str, np.ndarray, Groups, Group
         yield law, own, jnp.where(own, values[:, 0], 1), jnp.where(own, values[:, 1], 1)
 
 
-def _time_when(law: str, share: Groups, first: Groups, second: Groups) -> Groups:
-    """When `share` of each group still waits. A Newton step from the root gives it its derivative."""
-    held_share, *held = jax.lax.stop_gradient((share, first, second))
-
-    def left_at(log_time: Groups) -> Groups:
-        return _survival(law, jnp.exp(log_time), *held)
-
-    def halve(k: Int[Array, ""], root: Groups) -> Groups:
-        return root + jnp.where(left_at(root) > held_share, LOG_SECONDS, -LOG_SECONDS) * 0.5**k
-
-    root = jax.lax.fori_loop(1, HALVINGS, halve, jnp.zeros_like(held_share))
-    slope = jnp.minimum(jax.jvp(left_at, (root,), (jnp.ones_like(root),))[1], -1e-3 * held_share)
-    miss = _survival(law, jnp.exp(root), first, second) - share
-    return jnp.exp(root - (miss - jax.lax.stop_gradient(miss)) / slope)
+def _still_waiting(building: Building, log_time: Scalar) -> Scalar:
+    """How many people wait under laws with no upper bound, as a multiple of half a person, or of half of them."""
+    people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
+    people = jnp.where(np.isin([law for _, law in building.plan.delayed], UNBOUNDED), people + 1e-12, 0)
+    laws = [each for each in _by_law(building) if each[0] in UNBOUNDED]
+    left = sum(jnp.where(own, _survival(law, jnp.exp(log_time), *values), 0) for law, own, *values in laws)
+    return 2 * jnp.sum(people * left) / jnp.minimum(jnp.sum(people), 1)
 
 
 def last_starts(building: Building) -> Groups:
-    """A law with no upper bound has no last person, so it is cut at this time: half a person still waits."""
-    people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
-    times = jnp.zeros_like(people)
-    for law, own, first, second in _by_law(building):
-        if law in UNBOUNDED:
-            times = jnp.where(own, _time_when(law, 0.5 / jnp.maximum(people, 1), first, second), times)
-    return times
+    """A law with no upper bound has no last person, so all are cut when half a person of the building still waits.
+
+    A cut for each group by itself would lose the late starters of a crowd that is spread over many small rooms.
+    """
+    is_cut, held = np.isin([law for _, law in building.plan.delayed], UNBOUNDED), jax.lax.stop_gradient(building)
+    if not is_cut.any():
+        return jnp.zeros(is_cut.size, building.dtype)
+
+    def halve(k: Int[Array, ""], root: Scalar) -> Scalar:
+        return root + jnp.where(_still_waiting(held, root) > 1, LOG_SECONDS, -LOG_SECONDS) * 0.5**k
+
+    root = jax.lax.fori_loop(1, HALVINGS, halve, jnp.zeros((), building.dtype))
+    # A Newton step from the root gives it its derivative.
+    slope = jnp.minimum(jax.jvp(lambda root: _still_waiting(held, root), (root,), (jnp.ones_like(root),))[1], -1e-3)
+    miss = _still_waiting(building, root)
+    return jnp.where(is_cut, jnp.exp(root - (miss - jax.lax.stop_gradient(miss)) / slope), 0)
+
+
+def latest_start(building: Building, cuts: Groups) -> Scalar:
+    """When the last person starts or arrives. `cuts` are the `last_starts`."""
+    is_cut = np.isin([law for _, law in building.plan.delayed], UNBOUNDED)
+    starts = jnp.where(is_cut, cuts, jnp.max(building.delays, axis=1))
+    return jnp.max(jnp.concatenate([starts, *(inflow.times[-1:] for inflow in building.arrivals)]), initial=0.0)
 
 
 def waiting(building: Building, cuts: Groups, clock: Scalar, step: Scalar) -> Groups:

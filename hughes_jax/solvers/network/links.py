@@ -1,5 +1,8 @@
-"""Fixed maps between arrays, in both directions by gathers alone. A scatter would be many times as slow in a loop."""
+"""Maps between arrays, in both directions by gathers alone. A scatter would be many times as slow in a loop."""
 
+from typing import Any
+
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -10,11 +13,23 @@ FAN = 8
 """The most values that one gather sums."""
 
 
-def _gathered(values: Float[Array, " n"], index: Int[np.ndarray, "..."]) -> Float[Array, "..."]:
-    if index.size > 1.5 * values.size:
-        values = computed_once(values)
-    picked = values.at[np.maximum(index, 0).astype(np.int32)].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    return picked if np.all(index >= 0) else jnp.where(index >= 0, picked, 0)
+def _gathered(values: Float[Array | np.ndarray, " n"], index: Int[Array | np.ndarray, "..."]) -> Float[Array, "..."]:
+    values = computed_once(values) if index.size > 1.5 * values.size else jnp.asarray(values)
+    is_fixed = isinstance(index, np.ndarray)
+    within = (np if is_fixed else jnp).maximum(index, 0).astype(np.int32)
+    picked = values.at[within].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return picked if is_fixed and np.all(index >= 0) else jnp.where(index >= 0, picked, 0)
+
+
+def _taken(values: Array, index: Array, *_: Array) -> Array:
+    return _gathered(values, index)
+
+
+def _summed(entries: Array, _: Any, *tables: Any) -> Array:
+    values = entries.ravel()
+    for table in tables:
+        values = _gathered(values, table).sum(axis=0)
+    return values
 
 
 def _tables(index: Int[np.ndarray, " n"], size: int) -> list[Int[np.ndarray, "fan sums"]]:
@@ -46,10 +61,7 @@ class Link:
             return _gathered(values, index) if size else jnp.zeros(index.shape, values.dtype)
 
         def total(entries: Array) -> Array:
-            values = entries.ravel()
-            for table in tables if index.size else ():
-                values = _gathered(values, table).sum(axis=0)
-            return values if index.size else jnp.zeros(size, entries.dtype)
+            return _summed(entries, index, *tables) if index.size else jnp.zeros(size, entries.dtype)
 
         self.index, self._take, self._total = index, take, total
 
@@ -58,3 +70,16 @@ class Link:
 
     def sum(self, entries: Float[Array, "..."]) -> Float[Array, " size"]:
         return with_transpose(self._total, self._take)(entries)
+
+
+class TracedLink(eqx.Module):
+    """A `Link` whose `index` is known only as the program runs. Gathering by each of `tables` in turn sums by it."""
+
+    index: Int[Array, " entries"]
+    tables: tuple[Int[Array, "..."], ...]
+
+    def take(self, values: Float[Array | np.ndarray, " size"]) -> Float[Array, " entries"]:
+        return with_transpose(_taken, _summed)(jnp.asarray(values), self.index, *self.tables)
+
+    def sum(self, entries: Float[Array, " entries"]) -> Float[Array, " size"]:
+        return with_transpose(_summed, _taken)(entries, self.index, *self.tables)

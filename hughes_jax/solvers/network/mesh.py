@@ -1,79 +1,97 @@
-"""All the cells of a building in one row, and the fixed maps between cells, ways, ends and exits."""
+"""All the cells of a building in one row. Their number is fixed; each solve shares them out by the lengths it finds."""
 
-import functools
+from collections.abc import Mapping
+from typing import Any
 
+import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
+from hughes_jax.model.building import Building
+from hughes_jax.model.parameters import with_parameters
 from hughes_jax.model.plan import Plan
-from hughes_jax.solvers.network.links import Link
+from hughes_jax.solvers.network.junctions import Junctions
+from hughes_jax.solvers.network.links import Link, TracedLink
 
 FEWEST_CELLS, MOST_CELLS = 800, 20_000
 LONGEST_CELL = 0.5
+LEVELS = 3
+"""The sum over each lane's cells is taken in this many gathers."""
+
+
+def _cells_for(metres: float) -> int:
+    return int(np.clip(metres / LONGEST_CELL, FEWEST_CELLS, MOST_CELLS))
 
 
 def default_cells(plan: Plan) -> int:
-    """Cells of half a metre, or shorter ones in a small building."""
-    return int(np.clip(sum(way.length for way in plan.ways) / LONGEST_CELL, FEWEST_CELLS, MOST_CELLS))
+    """Cells of half a metre for the lengths with which the plan was built, or shorter ones in a small building."""
+    return _cells_for(sum(way.length for way in plan.ways))
 
 
-class Mesh:
-    """About `cells` cells that all take about as long to walk, with `gap` empty ones between two ways."""
-
-    def __init__(self, plan: Plan, cells: int, gap: int) -> None:
-        self.plan, self.routes, self._key = plan, plan.routes, (plan, cells, gap)
-        lengths = np.array([way.length for way in plan.ways])
-        ways, arcs = lengths.size, 2 * lengths.size
-        wanted = lengths * cells / lengths.sum() + 1e-6
-        self.counts = np.maximum(wanted.astype(int), 1)
-        self.is_short = (wanted < 1) & (wanted < wanted.max())
-        """Ways shorter than a cell. They are stretched to one, so that they do not set the time step."""
-        self.first = np.cumsum(self.counts + gap) - self.counts - gap
-        self.size = int(self.counts.sum() + gap * (ways - 1))
-        way = np.repeat(np.arange(ways), self.counts + gap)[: self.size]
-        self.offset = np.arange(self.size) - self.first[way]
-        self.way = np.where(self.offset < self.counts[way], way, -1)
-        self.place = np.array([way.place for way in plan.ways])
-        self.is_inner = (self.way[1:] == self.way[:-1]) & (self.way[1:] >= 0)
-        """Which faces between neighbours lie within a way."""
-        self.leads_out = np.array(self.routes.hops) >= 0
-        self.end_cell = np.stack([self.first, self.first + self.counts - 1], axis=1).ravel()
-
-        onward = np.full((max(map(len, self.routes.onward)) or 1, len(self.routes.onward)), -1)
-        for column, row in enumerate(self.routes.onward):
-            onward[: len(row), column] = row
-        exits = [plan.exits.index(plan.junction(a)) if hops == 0 else -1 for a, hops in enumerate(self.routes.hops)]
-        delays = {place: k for k, (place, _) in enumerate(plan.delayed)}
-        self.ways, self.ends = Link(self.way, ways), Link(self.end_cell, self.size)
-        self.onward, self.exits = Link(onward, arcs), Link(np.array(exits), len(plan.exits))
-        self.reverse = Link(np.arange(arcs) ^ 1, arcs)
-        self.delays = Link(
-            np.array([delays.get(int(self.place[w]), -1) if w >= 0 else -1 for w in self.way]), len(delays)
-        )
-        self.end_delays = Link(self.delays.index[self.end_cell], len(delays))
-
-    @functools.cached_property
-    def longest_route(self) -> int:
-        """The cells along the longest of the ways out that pass the fewest junctions."""
-        hops, cells = self.routes.hops, np.zeros(len(self.routes.hops), int)
-        for arc in sorted(np.flatnonzero(self.leads_out), key=hops.__getitem__):
-            ahead = [cells[later] for later in self.routes.onward[arc] if hops[later] < hops[arc]]
-            cells[arc] = self.counts[arc // 2] + min(ahead, default=0)
-        return int(cells.max())
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mesh) and self._key == other._key
-
-    def __reduce__(self) -> tuple:
-        return mesh_of, self._key
-
-    def __repr__(self) -> str:
-        return f"Mesh({self._key[1]} cells)"
+def cells_needed(building: Building, ranges: Mapping[str, Any]) -> int:
+    """The default cells, or more if the lengths have grown since or may within `ranges`. Not for use under `jit`."""
+    finite = {name: values for name, all_ in ranges.items() if (values := np.extract(np.isfinite(all_), all_)).size}
+    extremes = ({name: pick(values) for name, values in finite.items()} for pick in (np.min, np.max))
+    corners = [with_parameters(building, values).on_host() for values in extremes]
+    length = np.maximum(*(corner.way_sizes()[0] for corner in corners))
+    pace = np.minimum(*(corner.paces().max(axis=1) for corner in corners))
+    metres = np.nansum(length / np.where(pace > 0, pace, 1))
+    return max(default_cells(building.plan), _cells_for(float(metres)))
 
 
-@functools.lru_cache(32)
-def mesh_of(plan: Plan, cells: int, gap: int) -> Mesh:
-    """The mesh, made once."""
-    return Mesh(plan, cells, gap)
+def _owners(counts: Int[Array, " lanes"], size: int) -> tuple[Int[Array, " size"], Int[Array, " size"]]:
+    """For items that are dealt out in runs of `counts`: whose each is, and its rank in that run."""
+    ends, items = jnp.cumsum(counts), np.arange(size, dtype=np.int32)
+    owner = jnp.sum(items[:, None] >= ends[None, :-1], axis=1, dtype=jnp.int32)
+    return owner, items - (ends - counts)[owner]
+
+
+class Mesh(eqx.Module):
+    """Cells that all take about as long to walk, with empty ones between two lanes and after the last."""
+
+    junctions: Junctions = eqx.field(static=True)
+    counts: Int[Array, " lanes"]
+    first: Int[Array, " lanes"]
+    is_short: Bool[Array, " lanes"]
+    """Lanes shorter than a cell. They are stretched to one, so that they do not set the time step."""
+    way: Int[Array, " cells"]
+    """The lane of each cell, or -1."""
+    offset: Int[Array, " cells"]
+
+    @classmethod
+    def of(cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, gap: int) -> "Mesh":
+        """About `cells` cells over lanes of so many `metres` of level walking, with `gap` between them."""
+        metres = jax.lax.stop_gradient(jnp.where((metres > 0) & (metres < np.inf), metres, 1))
+        wanted = metres * (cells * (1 + 1e-6) / jnp.sum(metres))
+        counts = jnp.clip(wanted.astype(jnp.int32), 1, cells)
+        lane, offset = _owners(counts + gap, cells + (1 + gap) * (metres.size - 1))
+        first, is_short = jnp.cumsum(counts + gap) - counts - gap, (wanted < 1) & (wanted < jnp.max(wanted))
+        return cls(junctions, counts, first, is_short, jnp.where(offset < counts[lane], lane, -1), offset)
+
+    @property
+    def place(self) -> Int[np.ndarray, " lanes"]:
+        return self.junctions.place
+
+    @property
+    def exits(self) -> Link:
+        return self.junctions.exits
+
+    def lane_link(self) -> TracedLink:
+        """From each cell to its lane."""
+        size, fan = self.way.size, int(np.ceil(self.way.size ** (1 / LEVELS)))
+        counts, first, members, tables = self.counts, self.first, np.arange(fan, dtype=np.int32)[:, None], []
+        for _ in range(LEVELS - 1):
+            groups, size = -(-counts // fan), size // fan + counts.size
+            lane, rank = _owners(groups, size)
+            within = rank[None] * fan + members
+            tables.append(jnp.where(within < counts[lane][None], first[lane][None] + within, -1))
+            counts, first = groups, jnp.cumsum(groups) - groups
+        return TracedLink(self.way, (*tables, jnp.where(members < counts[None], first[None] + members, -1)))
+
+    def end_link(self) -> TracedLink:
+        """From each end to its cell."""
+        is_end = jnp.stack([self.offset == 0, self.offset == self.counts[self.way] - 1]) & (self.way >= 0)[None]
+        ends = jnp.where(is_end, jnp.stack([2 * self.way, 2 * self.way + 1]), -1)
+        return TracedLink(jnp.stack([self.first, self.first + self.counts - 1], axis=1).ravel(), (ends,))

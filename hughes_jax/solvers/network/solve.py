@@ -1,6 +1,6 @@
 """A building's cells filled with its numbers, and the solve."""
 
-import math
+import dataclasses
 
 import equinox as eqx
 import jax
@@ -8,27 +8,34 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from hughes_jax import limits
 from hughes_jax.model.building import Building
+from hughes_jax.model.capacities import Capacities
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.cost import ConstantCost
 from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.blending import SIGHT
-from hughes_jax.solvers.cells import Cells, Flow, mean_over_cells, with_peaks
-from hughes_jax.solvers.marching import march
-from hughes_jax.solvers.method import Outflow, Run, status_of
-from hughes_jax.solvers.network.choice import FAR, Arcs, Choice, Ways, widest_ways_out
-from hughes_jax.solvers.network.delays import last_starts
+from hughes_jax.solvers.cells import Cells, Flow, with_peaks
+from hughes_jax.solvers.marching import Sharpening, march
+from hughes_jax.solvers.method import Outflow, Run, Status, balanced, status_of
+from hughes_jax.solvers.network.choice import Choice
+from hughes_jax.solvers.network.delays import last_starts, latest_start
 from hughes_jax.solvers.network.ending import Ending
-from hughes_jax.solvers.network.mesh import Mesh, mesh_of
+from hughes_jax.solvers.network.junctions import junctions_of
+from hughes_jax.solvers.network.lanes import Arcs, Traffic, flows_ahead
+from hughes_jax.solvers.network.links import TracedLink
+from hughes_jax.solvers.network.mesh import Mesh
 from hughes_jax.solvers.network.stepper import BuildingStepper, State
 
 COURANT = 0.95
+SPARE_STATES = 384
+"""How many more states are stored where people start late, to keep the busy times as sharp as without the wait."""
 
 
 class Occupancy(eqx.Module):
     """Every cell of a building at some times."""
 
-    mesh: Mesh = eqx.field(static=True)
+    mesh: Mesh
     times: Float[Array, " times"]
     density: Float[Array, "times cells"]
     waiting: Float[Array, "times cells"]
@@ -36,10 +43,25 @@ class Occupancy(eqx.Module):
     outside: Float[Array, "times inflows"]
     """Those who have arrived and wait for room."""
     through: Float[Array, "times arcs"]
-    """The people who have left each way by each end, less those who came in by it."""
+    """The people who have left each lane by each end, less those who came in by it."""
     area: Cells
     cell_length: Cells
     critical_density: Scalar
+    held: Float[Array, "times arcs"]
+    """Of those who could pass each end, the share that does not."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Prepared:
+    stepper: BuildingStepper
+    mesh: Mesh
+    density: Cells
+    cell_length: Cells
+    longest_cell: Scalar
+    """In metres of level walking."""
+    longest_route: Scalar
+    busy_time: Scalar
+    """Roughly how long the evacuation would take if all started at once."""
 
 
 def _stacked(inflows: tuple[Arrivals, ...]) -> Arrivals | None:
@@ -51,116 +73,143 @@ def _stacked(inflows: tuple[Arrivals, ...]) -> Arrivals | None:
     return jax.tree.map(stack, *inflows) if inflows else None
 
 
-def _initial_people(building: Building, mesh: Mesh, share: Ways) -> Cells:
-    people = mesh.ways.take(building.head_counts[mesh.place] * share / mesh.counts)
+def _initial_people(building: Building, mesh: Mesh, lanes: TracedLink) -> Cells:
+    people = lanes.take(building.head_counts[mesh.place] * ~mesh.junctions.is_doorway / mesh.counts)
     for place, crowd in zip(building.plan.crowded, building.crowds, strict=True):
-        (length, width), first, count = building.sizes[place], mesh.first[place], mesh.counts[place]
-        density = mean_over_cells(crowd.edges, crowd.density, length * np.linspace(0, 1, count + 1, dtype=people.dtype))
-        people = people.at[first : first + count].set(density * (length * width / count))
+        length, width = building.sizes[place]
+        edges = (mesh.offset[None] + np.arange(2)[:, None]).astype(people.dtype) * (length / mesh.counts[place])
+        before = jnp.interp(edges, crowd.edges, jnp.cumsum(jnp.pad(crowd.density * jnp.diff(crowd.edges), (1, 0))))
+        own = width * (before[1] - before[0])
+        # Rounding can leave an empty cell below 0.
+        people = jnp.where(mesh.way == place, own - jax.lax.stop_gradient(jnp.minimum(own, 0)), people)
     return people
 
 
-def _door_flows(building: Building) -> Arcs:
-    plan, doors = building.plan, building.doors
-    flows = jnp.append(doors.specific_flow * (building.door_widths - 2 * doors.boundary_layer), FAR)
-    is_open = np.array([plan.is_open(end) for end in range(2 * len(plan.ways))])
-    return jnp.where(is_open, flows[np.array([door for way in plan.ways for door in way.doors])], 0)
+def _queueing_time(building: Building, stepper: BuildingStepper, flows: Arcs) -> Scalar:
+    """Between the least, with every exit busy, and the most, with one group after the other."""
+    junctions = stepper.junctions
+    flows = jnp.where(junctions.leads_out, flows, 0)
+    out = jnp.max(flows.reshape(-1, 2), axis=1)[: building.head_counts.size]
+    alone = building.standing / jnp.where(out > 0, out, jnp.inf)
+    least = jnp.maximum(stepper.people / jnp.sum(junctions.exits.sum(flows)), jnp.max(alone))
+    return jnp.maximum(1.5 * least, jnp.sqrt(least * jnp.sum(alone)))
 
 
-def _prepared(building: Building, mesh: Mesh, people: Scalar) -> tuple[BuildingStepper, Cells, Cells, Scalar]:
-    """The stepper; each cell's density and length; and roughly how long the evacuation takes."""
-    flow, (length, width, share) = Flow.of(building.speed), building.way_sizes()
-    is_stairs = np.array([way.is_stairs for way in building.plan.ways])
-    factors = jnp.where(is_stairs[:, None], jnp.stack([building.stairs.up, building.stairs.down])[None], 1)
+def _prepared(building: Building, cells: int, people: Scalar) -> _Prepared:
+    junctions, flow, paces = junctions_of(building.plan), Flow.of(building.speed), building.paces()
+    length, pace, capacities = building.way_sizes()[0], jnp.max(paces, axis=1), Capacities.of(building, flow.capacity)
+    sees_crowds = building.has_choice and not isinstance(building.cost, ConstantCost)
+    mesh = Mesh.of(junctions, length / pace, cells, SIGHT if sees_crowds else 0)
+    lanes, ends, is_cell = mesh.lane_link(), mesh.end_link(), mesh.way >= 0
     # The step is numerics. If it followed one passage's length, that length would seem to matter everywhere.
-    pace, cell = jnp.max(factors, axis=1), length / mesh.counts
+    cell, fastest_wave = length / mesh.counts, flow.fastest_wave()[0]
     shortest = jax.lax.stop_gradient(jnp.min(jnp.where(mesh.is_short, jnp.inf, cell / pace)))
-    cell = cell + jax.lax.stop_gradient(jnp.maximum(shortest * pace - cell, 0))
-    step = COURANT * shortest / flow.fastest_wave()[0]
-    area, is_cell = mesh.ways.take(cell * width), mesh.way >= 0
+    stretched = cell + jax.lax.stop_gradient(jnp.maximum(shortest * pace - cell, 0))
+    step = COURANT * shortest / fastest_wave
+    area = lanes.take(stretched * capacities.width)
     per_area = jnp.where(is_cell, 1 / jnp.where(is_cell, area, 1), 0)
-    density = _initial_people(building, mesh, share) * per_area
-
-    carrying, doors = (width[:, None] * factors).ravel(), _door_flows(building)
-    passing = carrying * flow.capacity
-    widest = widest_ways_out(mesh, passing, doors)
-
-    def by_cell(values: Arcs) -> Float[Array, "2 cells"]:
-        return jnp.stack([mesh.ways.take(values[side::2]) for side in (0, 1)])
+    density = _initial_people(building, mesh, lanes) * per_area
+    flows, traffic = flows_ahead(junctions, capacities), Traffic.of(building, junctions, mesh.counts)
 
     choice = None
     if building.has_choice:
-        price = building.routing.queueing * building.speed.free_speed * jnp.repeat(cell * width, 2) / widest
-        walking = (length / mesh.counts)[:, None] / factors
-        assert building.routing.spread is not None
-        choice = Choice(mesh, by_cell(walking.ravel()), by_cell(price), building.routing.spread)
-    entering = jnp.minimum(passing, mesh.reverse.take(doors))
+        choice = Choice.of(
+            building, mesh, (lanes, ends), area, flows, capacities.entering, traffic.is_allowed(junctions)
+        )
+    carrying = capacities.width[:, None] * paces * step
+    fixed = [place for place, law in building.plan.delayed if law == "fixed"]
     stepper = BuildingStepper(
-        mesh=mesh,
+        junctions=junctions,
+        lanes=lanes,
+        ends=ends,
+        is_inner=(mesh.way[1:] == mesh.way[:-1]) & is_cell[1:],
         laws=building,
         flow=flow,
+        fastest_wave=fastest_wave,
         step=step,
-        ending=Ending.of(people),
+        people=people,
+        ending=Ending.of(people, jnp.min(jnp.where(traffic.is_used, capacities.leaving, jnp.inf))),
         choice=choice,
+        tailward=lanes.take(junctions.leads_out[::2].astype(area.dtype)),
         area=area,
         per_area=per_area,
-        carrying=by_cell(carrying * step),
-        entry_carrying=mesh.reverse.take(carrying * step),
-        doors=doors * step,
-        delayed=jnp.where(mesh.delays.index >= 0, density, 0),
+        front=1 + lanes.take(capacities.front - 1) if junctions.rooms_with_choice.index.size else None,
+        carrying=jnp.stack([lanes.take(carrying[:, side]) for side in (0, 1)]),
+        entry_room=(carrying[:, ::-1] * capacities.front[:, None]).ravel() * flow.capacity,
+        doors=capacities.doors * step,
+        delayed=density * lanes.take((junctions.delays.index >= 0).astype(area.dtype)),
+        is_fixed=lanes.take(np.isin(np.arange(length.size), fixed).astype(area.dtype)) > 0,
         last_starts=last_starts(building),
         arrivals=_stacked(building.inflows),
-        most_arriving=step * jnp.sum(mesh.onward.take(entering), axis=0)[doors.size :],
+        most_arriving=step * jnp.sum(junctions.onward.take(capacities.entering), axis=0)[flows.size :],
     )
-    late = 3 * jnp.max(building.delays, initial=0.0)
-    late += 0 if stepper.arrivals is None else jnp.max(stepper.arrivals.times)
-    queueing = 1.5 * people / jnp.sum(jnp.where(mesh.exits.index >= 0, widest, 0))
-    return stepper, density, mesh.ways.take(cell), late + queueing + mesh.longest_route * step
+    busy_time = _queueing_time(building, stepper, flows) + traffic.longest_route * step
+    return _Prepared(stepper, mesh, density, lanes.take(cell), shortest, traffic.longest_route, busy_time)
+
+
+def _start(building: Building, stepper: BuildingStepper, density: Cells) -> State:
+    zero, entered, by_arc = (
+        jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), stepper.doors.size)
+    )
+    ahead = by_arc[:0]
+    if stepper.choice is not None:
+        ahead = stepper.choice.first_costs(building, density, density - stepper.waiting_density(density, zero))
+    passing = by_arc if any(law == "fixed" for _, law in building.plan.delayed) else by_arc[:0]
+    people = building.people
+    return State(density, zero, entered, by_arc, by_arc, ahead, passing, people, zero, stepper.ending.start(people))
+
+
+def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]) -> Occupancy:
+    stepper, outside = prepared.stepper, states.entered
+    if (arrivals := stepper.arrivals) is not None:
+        arrived = jax.vmap(lambda t: jax.vmap(Arrivals.by, (0, None))(arrivals, t))(states.steps * stepper.step)
+        outside = arrived - states.entered
+    return Occupancy(
+        mesh=prepared.mesh,
+        times=times,
+        density=states.density,
+        waiting=jax.vmap(stepper.waiting_density)(states.density, states.steps),
+        outside=outside,
+        through=states.through,
+        area=stepper.area,
+        cell_length=prepared.cell_length,
+        critical_density=stepper.flow.peak,
+        held=states.held,
+    )
 
 
 def solve_building(
-    building: Building, cells: int, step_limit: int, times: Float[Array, " times"] | None, forward_only: bool
+    building: Building,
+    cells: int,
+    step_limit: int,
+    times: Float[Array, " times"] | None,
+    forward_only: bool,
+    *,
+    counts_waiting: bool = True,
+    longest_cell: float | None = None,
 ) -> Run:
-    """Run until the building is empty."""
-    sees_crowds = building.has_choice and not isinstance(building.cost, ConstantCost)
-    mesh, people = mesh_of(building.plan, cells, SIGHT if sees_crowds else 0), building.people
-    one_peak = Flow.of(building.speed).fastest_wave()[1]
+    """Run until the building is empty.
+
+    Unless it `counts_waiting`, the steps before the last person starts come on top of `step_limit`. Cells of more than
+    `longest_cell` metres fail the solve.
+    """
+    one_peak, people = Flow.of(building.speed).fastest_wave()[1], building.people
     # Endless levels end the loop at once, where a building that is out of range might never empty.
-    some = jnp.where(building.is_valid() & one_peak, jnp.where(people > 0, people, 1), jnp.inf)
-    stepper, density, cell_length, expected = _prepared(building, mesh, some)
-    zero, entered, through = (
-        jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), stepper.doors.size)
-    )
-    ahead = entered[:0] if stepper.choice is None else stepper.choice.first_costs(building, density)
-    passing = through if any(law == "fixed" for _, law in building.plan.delayed) else through[:0]
-    start = State(density, zero, entered, through, ahead, passing, people, zero, stepper.ending.start(people))
-    states, at = march(stepper, start, expected, step_limit, times, forward_only)
+    prepared = _prepared(building, cells, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf))
+    stepper, step = prepared.stepper, prepared.stepper.step
+    late, is_fine = latest_start(building, stepper.last_starts), ~(prepared.longest_cell > (longest_cell or np.inf))
+    waiting = jnp.ceil(jnp.minimum(jnp.nan_to_num(late), 0 if counts_waiting else limits.DELAY_SECONDS) / step)
+    limit = jax.lax.stop_gradient(jnp.where(is_fine, jnp.minimum(step_limit + waiting, limits.STEPS), 1))
+    sharpening = Sharpening(prepared.busy_time, SPARE_STATES) if building.plan.delayed or building.arrivals else None
+    start = _start(building, stepper, prepared.density)
+    states, at = march(stepper, start, late + prepared.busy_time, limit, times, forward_only, sharpening)
 
-    def occupancy(states: State) -> Occupancy:
-        waiting, outside = 0 * states.density, states.entered
-        if building.plan.delayed:
-            waiting = jnp.minimum(jax.vmap(stepper.waiting_density)(states.clock), states.density)
-        if (arrivals := stepper.arrivals) is not None:
-            outside = jax.vmap(lambda t: jax.vmap(Arrivals.by, (0, None))(arrivals, t))(states.clock) - states.entered
-        return Occupancy(
-            mesh,
-            states.clock,
-            states.density,
-            waiting,
-            outside,
-            states.through,
-            stepper.area,
-            cell_length,
-            stepper.flow.peak,
-        )
-
-    end = jax.tree.map(lambda leaf: leaf[-1], states)
-    out = jax.vmap(mesh.exits.sum)(states.through).T
-    blur = stepper.step * (3 + math.sqrt((1 - COURANT) * mesh.longest_route + max(mesh.routes.hops) / 2))
-    last = stepper.ending.time(end.emptying, blur)
-    total = jnp.where(people > 0, jnp.sum(out[:, -1]), 1)
-    knots = jnp.broadcast_to(jnp.minimum(states.clock, last), out.shape)
-    outflow = Outflow(knots, out * (people / total), last, end.person_seconds / total)
-    status = status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + stepper.step))
-    snapshots = None if at is None else eqx.tree_at(lambda o: o.times, occupancy(at), times)
-    return Run(with_peaks(status, one_peak), outflow, snapshots, history=occupancy(states))
+    end, clock = jax.tree.map(lambda leaf: leaf[-1], states), states.steps * step
+    blur = 3 + jnp.sqrt((1 - COURANT) * prepared.longest_route + max(building.plan.routes.hops) / 2)
+    last, out = stepper.ending.time(end.emptying, blur, step), jax.vmap(prepared.mesh.exits.sum)(states.through).T
+    outflow = Outflow(jnp.broadcast_to(jnp.minimum(clock, last), out.shape), out, last, end.mean_steps * step)
+    status = status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + step))
+    status = with_peaks(jnp.where(is_fine, status, Status.CELLS_TOO_LONG.value), one_peak)
+    snapshots = None if at is None or times is None else _occupancy(prepared, at, times)
+    run = Run(status, outflow, snapshots, history=_occupancy(prepared, states, clock))
+    return balanced(run, people, end.remaining, end.steps)

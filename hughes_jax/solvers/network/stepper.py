@@ -12,140 +12,201 @@ from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
 from hughes_jax.solvers.marching import Stepper
-from hughes_jax.solvers.network.choice import Arcs, Choice, Split
+from hughes_jax.solvers.network.choice import Choice, Directions, Split
 from hughes_jax.solvers.network.delays import waiting
 from hughes_jax.solvers.network.ending import Emptying, Ending
-from hughes_jax.solvers.network.mesh import Mesh
+from hughes_jax.solvers.network.junctions import Junctions
+from hughes_jax.solvers.network.lanes import Arcs
+from hughes_jax.solvers.network.links import TracedLink
 
 Inflows = Float[Array, " inflows"]
+Rows = Float[Array, " rows"]
+HELD_UP = 0.05
+"""An end has a queue when more than this share of those who could pass it do not."""
+TRICKLE = 0.01
+"""Fewer people a second than this are no queue."""
+SHARP = 0.05
+"""Between two stored states, no count departs from a straight line by more than this much of a person."""
 
 
 class State(eqx.Module):
     density: Cells
-    clock: Scalar
+    steps: Scalar
+    """Time is counted in steps, since in float32 a sum of seconds would drift over a long delay."""
     entered: Inflows
     through: Arcs
-    """The people who have left each way by each end, less those who came in by it."""
+    """The people who have left each lane by each end, less those who came in by it."""
+    held: Arcs
+    """Of those who could have passed each end in the last step, the share that did not."""
     ahead: Float[Array, " costs"]
     """The cost from the end of each arc to safety; empty where nobody has a choice."""
     passing: Float[Array, " ends"]
-    """What each end offered just before a group with a fixed delay set off in its way; empty without such groups."""
+    """What each end offered just before a group with a fixed delay set off in its lane; empty without such groups."""
     remaining: Scalar
-    person_seconds: Scalar
+    mean_steps: Scalar
+    """How many steps people have spent inside, on average over all."""
     emptying: Emptying
 
 
 class BuildingStepper(Stepper[State]):
     """Flows are counted in people a step."""
 
-    mesh: Mesh = eqx.field(static=True)
+    junctions: Junctions = eqx.field(static=True)
+    lanes: TracedLink
+    ends: TracedLink
+    is_inner: Bool[Array, " faces"]
+    """Which faces between neighbouring cells lie within a lane."""
     laws: Building
     flow: Flow
+    fastest_wave: Scalar
     step: Scalar
+    people: Scalar
     ending: Ending
     choice: Choice | None
+    tailward: Cells
+    """Who heads for their lane's tail, where nobody has a choice."""
     area: Cells
     per_area: Cells
     """One over the area, and 0 in the gaps."""
+    front: Cells | None
     carrying: Float[Array, "2 cells"]
     """What a flow of one person per metre and second carries in a step, towards the tail and towards the head."""
-    entry_carrying: Arcs
-    """The same for those who come in by each end."""
+    entry_room: Arcs
+    """How many an empty cell takes in by each end."""
     doors: Arcs
     delayed: Cells
     """The density at the start, where there is a delay."""
+    is_fixed: Bool[Array, " cells"]
+    """Whether that delay is the same for all."""
     last_starts: Float[Array, " delays"]
     arrivals: Arrivals | None
     """All inflows, stacked."""
     most_arriving: Inflows
 
-    def _waiting(self, clock: Scalar) -> Float[Array, " delays"]:
-        return waiting(self.laws, self.last_starts, clock, self.step)
+    def _waiting(self, steps: Scalar) -> Float[Array, " delays"]:
+        return waiting(self.laws, self.last_starts, steps * self.step, self.step)
 
-    def waiting_density(self, clock: Scalar) -> Cells:
+    def _by_cell(self, by_group: Float[Array, " delays"]) -> Cells:
+        return self.lanes.take(self.junctions.delays.take(by_group))
+
+    def waiting_density(self, density: Cells, steps: Scalar) -> Cells:
         """The people who have yet to start, in each cell."""
-        return self.delayed * self.mesh.delays.take(self._waiting(clock))
+        if not self.junctions.plan.delayed:
+            return jnp.zeros_like(density)
+        return _at_most(self.delayed * self._by_cell(self._waiting(steps)), density)
 
-    def _sending(self, state: State, demand: Cells, share: Cells | np.ndarray) -> tuple[Cells, Cells, Arcs, Array]:
-        """What each cell sends towards its tail and its head, what each end offers beyond its door, and `passing`."""
-        mesh, limit = self.mesh, self.doors
-        back, forth = demand * share * self.carrying[0], demand * (1 - share) * self.carrying[1]
-        at_ends = jnp.where(np.arange(limit.size) % 2 == 1, mesh.ends.take(forth), mesh.ends.take(back))
-        if not mesh.plan.delayed:
-            return back, forth, _at_most(at_ends, limit), state.passing
-        # Those who wait take up room, and the rest walk at the speed of the whole density.
-        is_occupied = state.density > 1e-12 * self.flow.peak
-        delayed = self.delayed / jnp.where(is_occupied, state.density, jnp.inf)
-        waits, is_fixed = self._waiting(state.clock), np.array([law == "fixed" for _, law in mesh.plan.delayed])
-        if is_fixed.any():  # while such a group speeds up, all of it moves, so none stays behind in its first cell
-            delayed = jnp.where(np.append(is_fixed, False)[mesh.delays.index] & (delayed > 1), 1, delayed)
-        moving = computed_once(1 - delayed * mesh.delays.take(waits))
-        offered, passing = _at_most(at_ends * mesh.ends.take(moving), limit), state.passing
-        if is_fixed.any():
-            # Its first few would fill the door at once, so the flow there is blended from the passers-by to all.
-            held = mesh.end_delays.take(jnp.where(is_fixed, waits, 0))
-            passing = jnp.where(held < 1, passing, offered)
-            offered = _at_most(held * passing + (1 - held) * _at_most(at_ends, limit), offered)
-        return back * moving, forth * moving, offered, passing
+    def _moving(self, density: Cells, waits: Float[Array, " delays"]) -> Cells:
+        """The share of each cell that has started. Those who wait take up room, and slow the rest."""
+        delayed = self.delayed / jnp.where(density > 1e-12 * self.flow.peak, density, jnp.inf)
+        # While a group with a fixed delay speeds up, all of it moves, so none stays behind in its first cell.
+        return computed_once(1 - jnp.where(self.is_fixed & (delayed > 1), 1, delayed) * self._by_cell(waits))
 
-    def _directions(self, state: State) -> tuple[Cells | np.ndarray, Split | np.ndarray, Array]:
+    def _demand_and_room(self, density: Cells) -> tuple[Cells, Cells]:
+        """What each cell can send for each metre of width, and the share that it takes of what it is sent."""
+        demand, supply = self.flow.demand_and_supply(density)
+        if self.front is not None:  # a wider front lets no one walk faster, and no wave outrun the step
+            space = self.fastest_wave * (self.flow.speed.jam_density - density) / self.front
+            demand = jnp.where(
+                self.front > 1, _at_most(self.front * demand, self.flow.speed.free_speed * density), demand
+            )
+            supply = jnp.where(self.front > 1, _at_most(supply, space), supply)
+        return demand, supply * (1 / self.flow.capacity)
+
+    def _offered(self, state: State, at_ends: Arcs, ready: Arcs, waits: Float[Array, " delays"]) -> tuple[Arcs, Array]:
+        """What each end offers beyond its door, of the `ready` among all who are `at_ends`; and `passing`."""
+        offered = _at_most(ready, self.doors)
+        is_fixed = np.array([law == "fixed" for _, law in self.junctions.plan.delayed])
+        if not is_fixed.any():
+            return offered, state.passing
+        # Its first few would fill the door at once, so the flow there is blended from the passers-by to all.
+        held = self.junctions.end_delays.take(jnp.where(is_fixed, waits, 0))
+        passing = jnp.where(held < 1, state.passing, offered)
+        return _at_most(held * passing + (1 - held) * _at_most(at_ends, self.doors), offered), passing
+
+    def _directions(self, state: State, moving: Cells | float) -> Directions:
         if self.choice is not None:
-            return self.choice.decide(self.laws, state.density, state.ahead)
-        mesh, dtype = self.mesh, state.density.dtype
-        return mesh.leads_out[::2][mesh.way].astype(dtype), (mesh.onward.index >= 0).astype(dtype), state.ahead
+            return self.choice.decide(self.laws, state.density, state.density * moving, state.ahead)
+        return Directions(self.tailward, (self.junctions.onward.index >= 0).astype(self.step.dtype), None, state.ahead)
 
     def _outside(self, state: State) -> tuple[Inflows, Scalar | float]:
         """Who is ready to come in by each inflow, and how many have yet to come in all."""
         if self.arrivals is None:
             return state.entered, 0.0
-        arrived = jax.vmap(Arrivals.by, (0, None))(self.arrivals, state.clock + self.step)
+        arrived = jax.vmap(Arrivals.by, (0, None))(self.arrivals, (state.steps + 1) * self.step)
         return jnp.minimum(arrived - state.entered, self.most_arriving), jnp.sum(self.arrivals.people[:, -1])
 
-    def _junctions(self, offered: Float[Array, " rows"], split: Split | np.ndarray, room: Arcs) -> tuple[Array, Arcs]:
-        """What each arc and inflow sends on, and what comes in by each end. Merging flows share by their demands."""
-        mesh, wanted = self.mesh, offered[None] * split
-        asked, room = mesh.onward.sum(wanted), mesh.reverse.take(room)
+    def _share_that_fits(self, asked: Array, room: Array) -> Array:
         is_full = asked > room + 1e-10 * self.ending.level
-        accepted = jnp.where(is_full, room / jnp.where(is_full, asked, 1), 1)
-        return jnp.sum(wanted * mesh.onward.take(accepted), axis=0), mesh.reverse.take(asked * accepted)
+        return jnp.where(is_full, room / jnp.where(is_full, asked, 1), 1)
+
+    def _merged(self, wanted: Split, room: Arcs) -> tuple[Rows, Arcs]:
+        """What each row sends on, and what each arc takes in. Merging flows share by their demands."""
+        asked = self.junctions.onward.sum(wanted)
+        accepted = self._share_that_fits(asked, room)
+        return jnp.sum(wanted * self.junctions.onward.take(accepted), axis=0), asked * accepted
+
+    def _through_junctions(self, offered: Rows, directions: Directions, room: Arcs) -> tuple[Rows, Arcs]:
+        """People first ask for the way that they prefer. Those who find it full then try the others."""
+        sent, taken = self._merged(offered[None] * directions.split, room)
+        if directions.willing is None:
+            return sent, taken
+        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, offered - sent))
+        wishes = directions.willing * self.junctions.onward.take(spare)
+        more = self._merged(wishes * self._share_that_fits(jnp.sum(wishes, axis=0), refused)[None], spare)
+        return sent + more[0], taken + more[1]
 
     def advance(self, state: State) -> State:
-        mesh, arcs = self.mesh, self.doors.size
-        demand, supply = self.flow.demand_and_supply(state.density)
-        share, split, ahead = self._directions(state)
-        back, forth, offered, passing = self._sending(state, demand, share)
-        room = supply * (1 / self.flow.capacity)
-        flux = jnp.pad(jnp.where(mesh.is_inner, forth[:-1] * room[1:] - back[1:] * room[:-1], 0), 1)
+        junctions, ends, is_head = self.junctions, self.ends, np.arange(self.doors.size) % 2 == 1
+        waits = self._waiting(state.steps)
+        moving = self._moving(state.density, waits) if waits.size else 1.0
+        directions = self._directions(state, moving)
+        demand, room = self._demand_and_room(state.density)
+        back = demand * directions.tailward * self.carrying[0]
+        forth = demand * (1 - directions.tailward) * self.carrying[1]
+        flux = jnp.pad(
+            jnp.where(self.is_inner, (forth * moving)[:-1] * room[1:] - (back * moving)[1:] * room[:-1], 0), 1
+        )
 
-        is_head, share_at_ends = np.arange(arcs) % 2 == 1, mesh.ends.take(jnp.asarray(share))
+        at_ends = jnp.where(is_head, ends.take(forth), ends.take(back))
+        ready = at_ends if isinstance(moving, float) else at_ends * ends.take(moving)
+        offered, passing = self._offered(state, at_ends, ready, waits)
         # An end's cell has room for newcomers only as far as its people walk away from that end.
-        inward = jnp.where(is_head, share_at_ends, 1 - share_at_ends)
-        entry_room = _at_most(mesh.ends.take(supply) * inward * self.entry_carrying, self.doors)
-        ready, in_all = self._outside(state)
-        sent, received = self._junctions(jnp.concatenate([offered, ready]), split, entry_room)
-        leaving = jnp.where(mesh.exits.index >= 0, offered, sent[:arcs])
+        tailward = ends.take(jnp.asarray(directions.tailward))
+        entry_room = _at_most(
+            ends.take(room) * jnp.where(is_head, tailward, 1 - tailward) * self.entry_room, self.doors
+        )
+        arriving, in_all = self._outside(state)
+        sent, taken = self._through_junctions(
+            jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room)
+        )
+        leaving = jnp.where(junctions.exits.index >= 0, offered, sent[: offered.size])
+        gone = leaving - junctions.reverse.take(taken)
 
-        density = state.density + (flux[:-1] - flux[1:] + mesh.ends.sum(received - leaving)) * self.per_area
-        entered = state.entered + sent[arcs:]
+        density = state.density + (flux[:-1] - flux[1:] - ends.sum(gone)) * self.per_area
+        entered = state.entered + sent[offered.size :]
         outside = in_all - jnp.sum(entered)
         if self.arrivals is not None:  # rounding must not leave a trace of a person outside for ever
             outside = jnp.where(outside > 30 * jnp.finfo(outside.dtype).eps * in_all, outside, 0)
         remaining = jnp.sum(density * self.area) + outside
         return State(
-            density,
-            state.clock + self.step,
-            entered,
-            state.through + leaving - received,
-            ahead,
-            passing,
-            remaining,
-            state.person_seconds + self.step * (state.remaining + remaining) / 2,
-            self.ending.advance(state.emptying, remaining, state.remaining - remaining, self.step),
+            density=density,
+            steps=state.steps + 1,
+            entered=entered,
+            through=state.through + gone,
+            held=jax.lax.stop_gradient((ready - leaving) / (ready + TRICKLE * self.step)),
+            ahead=directions.ahead,
+            passing=passing,
+            remaining=remaining,
+            mean_steps=state.mean_steps + (state.remaining + remaining) / (2 * self.people),
+            emptying=self.ending.advance(state.emptying, remaining, state.remaining - remaining),
         )
 
     def is_running(self, state: State) -> Bool[Array, ""]:
         return self.ending.is_running(state.emptying)
 
+    def watched(self, state: State) -> Float[Array, " watched"]:
+        return jnp.where(jnp.any(state.held > HELD_UP), jnp.nan, state.through / SHARP)
 
-def _at_most(flow: Arcs, limit: Arcs) -> Arcs:
+
+def _at_most(flow: Array, limit: Array) -> Array:
     return jnp.where(flow > limit, limit, flow)
