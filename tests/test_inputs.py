@@ -11,6 +11,8 @@ import hughes_jax as hj
 CASES = sorted((ROOT / "tests" / "inputs").iterdir())
 NAMED_NOT_READ = {"count-table-as-egress", "unknown-header-skipped"}
 """Of the cases that may do either, those that are refused with their cause. The others must read right."""
+WARNED = {"counterflow", "duplicate-run-names"}
+"""Of the cases that must name their cause, those that are read with a warning. The others must be refused."""
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
@@ -18,6 +20,7 @@ def test_a_study_reads_right_or_names_the_cause(run, case):
     expected = json.loads((case / "expected.json").read_text())
     status, out, err = run("check", case / "study.toml", "--json")
     if case.name in NAMED_NOT_READ or set(expected) == {"what", "message"}:
+        assert status == (0 if case.name in WARNED else 2), err
         assert any(word in err.replace(str(case), "").lower() for word in expected["message"]), err
         return
     assert status == 0, err

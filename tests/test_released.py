@@ -1,4 +1,4 @@
-"""What version 0.1 offered and stored. stored/released.json and stored/release-0.1 were written by that version."""
+"""What the two releases offered and stored. They wrote all that is in stored/ themselves."""
 
 import importlib
 import json
@@ -14,7 +14,8 @@ from surface import arguments, flags
 import hughes_jax as hj
 from hughes_jax.cli.app import app
 
-RELEASED = json.loads((ROOT / "tests" / "stored" / "released.json").read_text())
+STORED = ROOT / "tests" / "stored"
+RELEASES = {file: json.loads((STORED / f"{file}.json").read_text()) for file in ("released", "released-0.2")}
 
 
 def assert_takes(thing, released):
@@ -27,24 +28,25 @@ def assert_takes(thing, released):
     assert not released or all(optional for _, _, optional in by_name.values())
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_released_name_keeps_its_module_members_and_arguments(name):
-    released, thing = RELEASED["names"][name], operator.attrgetter(name)(hj)
+@pytest.mark.parametrize(("release", "name"), [(file, name) for file in RELEASES for name in RELEASES[file]["names"]])
+def test_a_released_name_keeps_its_module_members_and_arguments(release, name):
+    released, thing = RELEASES[release]["names"][name], operator.attrgetter(name)(hj)
     assert getattr(importlib.import_module(released["module"]), name.split(".")[-1]) is thing
     assert_takes(thing, released["arguments"])
     for member, its_arguments in released.get("members", {}).items():
         assert_takes(getattr(thing, member), its_arguments)
 
 
-def test_released_flags_remain():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_flags_remain(release):
     now = flags(app)
-    for command, released in RELEASED["flags"].items():
+    for command, released in RELEASES[release]["flags"].items():
         assert set(released) <= set(now[command])
 
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.copytree(ROOT / "tests" / "stored" / "release-0.1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(STORED / "release-0.1", tmp_path, dirs_exist_ok=True)
     return tmp_path
 
 
@@ -65,3 +67,18 @@ def test_a_sweep_that_was_interrupted_in_the_release_resumes(run, stored):
     table = pd.read_csv(stored / "sweep" / "sweep.csv")
     np.testing.assert_allclose(table["evacuation_time"], 2 / (1 - np.array([0.1, 0.2, 0.3, 0.4])), rtol=0.002)
     assert len(list((stored / "sweep" / "fields").iterdir())) == 2
+
+
+@pytest.mark.slow
+def test_a_buildings_interrupted_sweep_and_samples_resume_and_say_which_rows_are_old(run, tmp_path):
+    shutil.copytree(STORED / "release-0.2", tmp_path, dirs_exist_ok=True)
+    command = "sweep b.toml --vary rooms.hall.people=26,52,78,104 --chunk-size 2 --out sweep --json".split()
+    status, out, err = run(*command)
+    assert status == 0 and json.loads(out)["resumed_at"] == 2, err
+    times = pd.read_csv(tmp_path / "sweep" / "sweep.csv")["evacuation_time"]
+    np.testing.assert_allclose(times, 20 + np.array([26, 52, 78, 104]) / 2.6, atol=1.5)
+    assert "first 2 rows were solved by an earlier release" in run(*command)[2]
+    assert "earlier release" not in run(*command, "--restart")[2]
+    status, out, err = run(*"uncertainty b.toml --samples 160 --out spread --json".split())
+    assert status == 0 and json.loads(out)["resumed_at"] == 80, err
+    assert json.loads(out)["mean"] == pytest.approx(50, abs=1.5) and "first 80 rows" in err

@@ -28,7 +28,7 @@ def _blurred(values: Cells) -> Cells:
 
 def sight_weights(exists: Cells) -> Cells:
     """Near an end, the weights of the cells that exist add up to 1. `exists` is 1 for those and 0 for the rest."""
-    return exists / jnp.maximum(_blurred(exists), 1e-9)
+    return 1 / jnp.maximum(_blurred(exists), 1e-9)
 
 
 def seen_density(density: Cells, weights: Cells) -> Cells:

@@ -15,13 +15,14 @@ from jaxtyping import Array, Bool, Float
 from hughes_jax.model.building import Building
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.cost import ConstantCost
-from hughes_jax.solvers.blending import TURN_CELLS, blend, seen_density, sight_weights
+from hughes_jax.solvers.blending import SIGHT, TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.solvers.cells import Cells
 from hughes_jax.solvers.network.lanes import FAR, Arcs, Ways
 from hughes_jax.solvers.network.links import Link, TracedLink
 from hughes_jax.solvers.network.mesh import Mesh
 
 Split = Float[Array, "onward rows"]
+Rows = Float[Array, " rows"]
 REACH_IN_SPREADS = 3.0
 """A way that costs this many spreads more than the best is not taken while the best has room."""
 PATIENCE = 10.0
@@ -72,7 +73,8 @@ class Choice(eqx.Module):
     lanes: TracedLink
     ends: TracedLink
     is_allowed: Bool[Array, " arcs"]
-    sight: Cells
+    sight: tuple[TracedLink, Cells] | None
+    """Where the cost depends on the density: the cells that are seen, and the `sight_weights`."""
     area: Cells
     walking: Arcs
     """What a cell of each arc costs when it is empty."""
@@ -103,10 +105,13 @@ class Choice(eqx.Module):
         assert building.routing.spread is not None
         lanes, wait = links[0], building.routing.queueing * building.speed.free_speed
         walking, queueing = (building.way_sizes()[0] / mesh.counts)[:, None] / building.paces(), wait / flows
+        is_cell, sight = (mesh.way >= 0).astype(area.dtype), None
+        if not isinstance(building.cost, ConstantCost):
+            sight = (link := mesh.sight_link(SIGHT)), is_cell * sight_weights(link.take(is_cell))
         return cls(
             mesh,
             *links,
-            sight=sight_weights((mesh.way >= 0).astype(area.dtype)),
+            sight=sight,
             area=area,
             walking=walking.ravel(),
             queueing=queueing,
@@ -121,35 +126,52 @@ class Choice(eqx.Module):
     def _costs(self, building: Building, density: Cells, moving: Cells) -> tuple[Cells, Arcs, Ways]:
         """The cost of each cell in both directions together, that of each arc, and who moves in each lane."""
         cost, cells, people = 1.0, self.mesh.counts, self.lanes.sum(moving * self.area)
-        if not isinstance(building.cost, ConstantCost):
-            cost = building.cost_per_metre(seen_density(density, self.sight))
+        if self.sight is not None:
+            cost = building.cost_per_metre(seen_density(self.sight[0].take(density), self.sight[1]))
             cells = self.lanes.sum(cost)
         along = self.walking * jnp.repeat(cells, 2) + self.queueing * jnp.repeat(people, 2)
         return self.both_ways[0] * cost + self.both_ways[1] * moving, along, people
 
-    def _relaxed(self, along: Arcs, ahead: Arcs) -> tuple[Arcs, Split]:
-        """One round of Bellman's equation, and by how much each option is dearer than the best."""
-        junctions = self.mesh.junctions
+    def _waits_in_rooms(self, people: Ways, onwards: Arcs) -> Float[Array, " rooms"]:
+        """What the wait costs the last person of each room, if its people share the ways out that save them any.
+
+        `onwards` is the cost from the start of each arc to safety. The wait is never less than all the ways allow.
+        """
+        rooms, ways_out = self.mesh.junctions.rooms_with_choice, self.mesh.junctions.ways_out
+        costs, flows = _options(ways_out, onwards, FAR), ways_out.take(self.flows)
+        excess, queue = jnp.minimum(costs - jnp.min(costs, axis=0)[None], 1e9), self.wait * rooms.take(people.repeat(2))
+        used = jnp.where(excess[:, None] <= excess[None], flows[:, None], 0)
+        shared = (queue[None] + jnp.sum(used * excess[:, None], axis=0)) / jnp.sum(used, axis=0)
+        return jnp.maximum(jnp.min(shared, axis=0), rooms.take(self.queueing * people.repeat(2)))
+
+    def _relaxed(self, along: Arcs, people: Ways, ahead: Arcs) -> tuple[Arcs, Split, Rows]:
+        """One round of Bellman's equation; by how much each option is dearer than the best; and how much is worth it."""
+        junctions, rooms = self.mesh.junctions, self.mesh.junctions.rooms_with_choice
+        patience = jnp.full(junctions.is_fork.size, self.wait * PATIENCE)
+        if rooms.index.size:  # anyone in a room can walk to any of its doors, without passing a queue
+            waits, is_room = rooms.sum(self._waits_in_rooms(people, along + ahead)), junctions.is_room_with_choice
+            along = jnp.where(is_room[: along.size], along + waits - self.queueing * people.repeat(2), along)
+            patience = jnp.where(is_room, jnp.pad(waits, (0, patience.size - waits.size)), patience)
         options = _options(junctions.onward, along + ahead, FAR)
         best = jnp.min(options, axis=0)
         renewed = jnp.where(junctions.leads_out & (junctions.exits.index < 0), best[: ahead.size], 0)
         if junctions.routes.beyond:  # nobody sets out to come straight back, but whoever finds that best may do it
             onwards = jnp.min(_options(junctions.beyond, along + ahead, FAR), axis=0) + junctions.crossed.take(along)
             renewed = jnp.where(junctions.beyond.index[0] >= 0, onwards, renewed)
-        return renewed, options - best[None]
+        return renewed, options - best[None], patience
 
     def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:
         """The cost from the end of each arc to safety. Later steps take one round each from the last step's costs."""
-        junctions, along = self.mesh.junctions, self._costs(building, density, moving)[1]
+        junctions, (_, along, people) = self.mesh.junctions, self._costs(building, density, moving)
         start = jnp.where(junctions.exits.index < 0, FAR, 0).astype(density.dtype)
-        relax = jax.checkpoint(lambda _, ahead: self._relaxed(along, ahead)[0])
+        relax = jax.checkpoint(lambda _, ahead: self._relaxed(along, people, ahead)[0])
         return jax.lax.fori_loop(0, junctions.rounds, relax, start)
 
     def decide(self, building: Building, density: Cells, moving: Cells, ahead: Arcs) -> Directions:
         """`moving` is the density of those who have started. Only they can be a queue."""
         junctions = self.mesh.junctions
         weights, along, people = self._costs(building, density, moving)
-        ahead, excess = self._relaxed(along, ahead)
+        ahead, excess, patience = self._relaxed(along, people, ahead)
         both = along[::2] + along[1::2]
         # The finest choice that the cells can make is a cell's cost. No margin may reach the middle of a two-way lane.
         cell = jax.lax.stop_gradient(jnp.max(self.walking))
@@ -161,26 +183,10 @@ class Choice(eqx.Module):
             gate = split * blend(3 - 4 * excess / _options(junctions.onward, jnp.repeat(margin, 2), 1.0))
             odds = gate * jnp.exp(-excess / jnp.maximum(self.spread, cell / 2))
             shares = odds / jnp.where(junctions.onward.index[0] >= 0, jnp.sum(odds, axis=0), 1)[None]
-            worth = blend(self._saved_by_detour(excess, shares, people) * (2 / reach))
+            worth = blend((patience[None] - excess) * (2 / reach))
             split, willing = shares, gate + (split - gate) * worth
         tailward = self._tailward(weights, both, margin, along[1::2] + ahead[1::2] - ahead[::2])
         return Directions(tailward, split, willing, ahead)
-
-    def _saved_by_detour(self, excess: Split, split: Split, people: Ways) -> Split:
-        """The metres that each option saves over waiting for those that cost less.
-
-        Anyone in a room can walk to any of its doors, so there the wait is that of its last person.
-        """
-        junctions = self.mesh.junctions
-        saved, rooms = self.wait * PATIENCE - excess, junctions.rooms_with_choice
-        if not rooms.index.size:
-            return saved
-        own, flows = junctions.options_of_rooms, junctions.onward.take(self.flows)
-        flows, excess, split = (own.take(each.ravel()) for each in (flows, excess, split))
-        served = jnp.sum(flows[:, None] * jnp.maximum(excess[None] - excess[:, None], 0), axis=0)
-        by_room = (self.wait * rooms.take(people)[None] - served) / jnp.sum(split * flows, axis=0)[None]
-        is_own = np.isin(np.arange(saved.size), own.index).reshape(saved.shape)
-        return jnp.where(is_own, own.sum(by_room).reshape(saved.shape), saved)
 
     def _tailward(self, weights: Cells, both: Ways, margin: Ways, target: Ways) -> Cells:
         mesh, leads_out = self.mesh, self.mesh.junctions.leads_out

@@ -1,5 +1,6 @@
 """The fixed maps between a building's lanes, arcs, exits and delays."""
 
+import collections
 import functools
 from collections.abc import Sequence
 
@@ -19,6 +20,17 @@ def _table(columns: Sequence[Sequence[int]]) -> Int[np.ndarray, "fan columns"]:
     return table
 
 
+def _continued(plan: Plan) -> Int[np.ndarray, " arcs"]:
+    """For each end of a passage that meets just one other, that one's end; or -1."""
+    meeting, others = collections.defaultdict(list), np.full(len(plan.routes.hops), -1, np.int32)
+    for end in filter(plan.is_open, range(2 * len(plan.passages))):
+        meeting[plan.junction(end)].append(end)
+    for name, ends in meeting.items():
+        if len(ends) == 2 and name not in plan.exits + plan.rooms:
+            others[ends] = ends[::-1]
+    return others
+
+
 class Junctions:
     """A row is an arc or an inflow: something that offers people to the arcs that follow it."""
 
@@ -28,7 +40,7 @@ class Junctions:
         self.place = np.array([lane.place for lane in lanes])
         self.is_doorway = np.array([lane.kind == "doorway" for lane in lanes])
         self.leads_out = np.array(routes.hops) >= 0
-        self.is_front = np.isin(np.arange(arcs), routes.fronts)
+        self.continued = _continued(plan)
         self.is_fork = np.array([len(row) > 1 for row in routes.onward])
         self.rounds = int(self.leads_out.sum()) if routes.has_choice else max(routes.hops) + 1
         """No way out has more arcs than this."""
@@ -46,12 +58,11 @@ class Junctions:
         ]
         self.crossed = Link(np.array(crossed[:arcs]), arcs)
         """The room between an arc and its options `beyond`, if there is one."""
-        rooms = np.flatnonzero(self.is_front & self.is_fork[:arcs])
-        self.rooms_with_choice = Link(rooms // 2, len(lanes))
-        options = np.arange(self.onward.index.size).reshape(self.onward.index.shape)
-        own = np.where(self.onward.index >= 0, options, -1)[:, rooms]
-        self.options_of_rooms = Link(own[np.any(own >= 0, axis=1)], options.size)
-        """Where their options lie in the flat table of `onward`."""
+        self.is_room_with_choice = np.isin(np.arange(self.is_fork.size), routes.fronts) & self.is_fork
+        rooms = np.flatnonzero(self.is_room_with_choice)
+        self.rooms_with_choice = Link(rooms, arcs)
+        self.ways_out = Link(_table([routes.onward[arc] for arc in rooms]), arcs)
+        """The options of those rooms."""
 
     @functools.cached_property
     def narrows(self) -> list[Link]:

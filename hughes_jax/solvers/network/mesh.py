@@ -49,26 +49,32 @@ def _owners(counts: Int[Array, " lanes"], size: int) -> tuple[Int[Array, " size"
 
 
 class Mesh(eqx.Module):
-    """Cells that all take about as long to walk, with empty ones between two lanes and after the last."""
+    """Cells that all take about as long to walk, with empty ones beside each lane and after the last."""
 
     junctions: Junctions = eqx.field(static=True)
     counts: Int[Array, " lanes"]
     first: Int[Array, " lanes"]
     is_short: Bool[Array, " lanes"]
     """Lanes shorter than a cell. They are stretched to one, so that they do not set the time step."""
-    way: Int[Array, " cells"]
-    """The lane of each cell, or -1."""
+    owner: Int[Array, " cells"]
+    """The lane that each cell belongs to, or lies beside."""
     offset: Int[Array, " cells"]
+    """Its rank in that lane."""
 
     @classmethod
-    def of(cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, gap: int) -> "Mesh":
-        """About `cells` cells over lanes of so many `metres` of level walking, with `gap` between them."""
+    def of(cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, margin: int) -> "Mesh":
+        """About `cells` cells over lanes of so many `metres` of level walking, with a `margin` beyond each end."""
         metres = jax.lax.stop_gradient(jnp.where((metres > 0) & (metres < np.inf), metres, 1))
         wanted = metres * (cells * (1 + 1e-6) / jnp.sum(metres))
         counts = jnp.clip(wanted.astype(jnp.int32), 1, cells)
-        lane, offset = _owners(counts + gap, cells + (1 + gap) * (metres.size - 1))
-        first, is_short = jnp.cumsum(counts + gap) - counts - gap, (wanted < 1) & (wanted < jnp.max(wanted))
-        return cls(junctions, counts, first, is_short, jnp.where(offset < counts[lane], lane, -1), offset)
+        owner, rank = _owners(counts + 2 * margin, cells + (1 + 2 * margin) * metres.size - 1)
+        first = jnp.cumsum(counts + 2 * margin) - counts - margin
+        return cls(junctions, counts, first, (wanted < 1) & (wanted < jnp.max(wanted)), owner, rank - margin)
+
+    @property
+    def way(self) -> Int[Array, " cells"]:
+        """The lane of each cell, or -1."""
+        return (self.owner + 1) * ((self.offset >= 0) & (self.offset < self.counts[self.owner])) - 1
 
     @property
     def place(self) -> Int[np.ndarray, " lanes"]:
@@ -80,7 +86,7 @@ class Mesh(eqx.Module):
 
     def lane_link(self) -> TracedLink:
         """From each cell to its lane."""
-        size, fan = self.way.size, int(np.ceil(self.way.size ** (1 / LEVELS)))
+        size, fan = self.owner.size, int(np.ceil(self.owner.size ** (1 / LEVELS)))
         counts, first, members, tables = self.counts, self.first, np.arange(fan, dtype=np.int32)[:, None], []
         for _ in range(LEVELS - 1):
             groups, size = -(-counts // fan), size // fan + counts.size
@@ -92,6 +98,18 @@ class Mesh(eqx.Module):
 
     def end_link(self) -> TracedLink:
         """From each end to its cell."""
-        is_end = jnp.stack([self.offset == 0, self.offset == self.counts[self.way] - 1]) & (self.way >= 0)[None]
+        is_end = jnp.stack([self.offset == 0, self.offset == self.counts[self.owner] - 1]) & (self.way >= 0)[None]
         ends = jnp.where(is_end, jnp.stack([2 * self.way, 2 * self.way + 1]), -1)
         return TracedLink(jnp.stack([self.first, self.first + self.counts - 1], axis=1).ravel(), (ends,))
+
+    def sight_link(self, margin: int) -> TracedLink:
+        """From each cell to itself, and from the margin where a passage goes on as another to the cells of that one."""
+        end_cell, cells = self.end_link().index, np.arange(self.owner.size, dtype=np.int32)
+        inside = jnp.stack([self.offset, self.counts[self.owner] - 1 - self.offset])
+        other = jnp.asarray(self.junctions.continued)[jnp.stack([2 * self.owner, 2 * self.owner + 1])]
+        # A cell that lies k inside one end has its image k + 1 beyond the other, and the same holds the other way round.
+        image = end_cell[other] + (inside + 1) * (2 * (other % 2) - 1)
+        is_near = (other >= 0) & (inside < margin) & (inside >= -jnp.minimum(margin, self.counts[other // 2]))
+        own = jnp.where(self.way >= 0, cells, -1)
+        seen = jnp.maximum(own, jnp.max(jnp.where(is_near & (inside < 0), image, -1), axis=0))
+        return TracedLink(seen, (jnp.concatenate([own[None], jnp.where(is_near & (own >= 0)[None], image, -1)]),))

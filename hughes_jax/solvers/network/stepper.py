@@ -12,7 +12,7 @@ from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
 from hughes_jax.solvers.marching import Stepper
-from hughes_jax.solvers.network.choice import Choice, Directions, Split
+from hughes_jax.solvers.network.choice import Choice, Directions, Rows, Split
 from hughes_jax.solvers.network.delays import waiting
 from hughes_jax.solvers.network.ending import Emptying, Ending
 from hughes_jax.solvers.network.junctions import Junctions
@@ -20,7 +20,6 @@ from hughes_jax.solvers.network.lanes import Arcs
 from hughes_jax.solvers.network.links import TracedLink
 
 Inflows = Float[Array, " inflows"]
-Rows = Float[Array, " rows"]
 HELD_UP = 0.05
 """An end has a queue when more than this share of those who could pass it do not."""
 TRICKLE = 0.01
