@@ -1,4 +1,4 @@
-"""Small synthetic buildings of kinds that go wrong in simulators. Each folder's expected.json has the hand calculation."""
+"""Synthetic buildings of kinds that go wrong in simulators. Each folder's expected.json has the hand calculation."""
 
 import functools
 import json

@@ -57,6 +57,18 @@ def test_whoever_takes_a_door_and_finds_the_way_back_better_is_not_stuck_in_it()
     assert 63 / 2.6 < solution.evacuation_time < 63 / 1.04
 
 
+def test_nobody_circles_through_small_rooms_with_several_doors():
+    rooms = [
+        Room("crowd", (15.0, 15.0), 150, [Door("hall", 1.6)]),
+        Room("lobby", (5.0, 6.0), 0, [Door("out", 0.8), Door("hall", 1.2)]),
+        Room("side", (4.5, 7.0), 0, [Door("lobby", 1.0), Door("hall", 1.4)]),
+    ]
+    solution = solved(["far", "out"], [Passage("long", "hall", "far", 300.0, 3.0)], rooms)
+    doors = ("rooms.lobby.doors.hall", "rooms.side.doors.lobby")
+    assert max(solution.people_through(door, 999.0) for door in doors) <= 150.01
+    assert solution.evacuation_time == pytest.approx(150 / 1.04 + 5 / 1.2, rel=0.03)
+
+
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_an_hours_delay_blurs_nothing(dtype):
     rooms = [

@@ -9,7 +9,7 @@ import hughes_jax as hj
 from experiments.validation import building_checks
 from experiments.validation.buildings import cut_corridor, random_building, stair_drill, tower
 from experiments.validation.cases import load_cases
-from experiments.validation.random_buildings import imbalance, redrawn
+from experiments.validation.random_buildings import redrawn
 from hughes_jax import limits
 from hughes_jax.solvers.network.delays import last_starts
 
@@ -54,7 +54,9 @@ def test_people_are_conserved_and_all_get_out_of_a_building_with_loops():
     building = random_building(random, 2, 2)
     for _ in range(10):
         solution = hj.simulate(redrawn(building, random))
-        assert solution.finished and imbalance(solution) < 1e-9
+        out = np.asarray(solution.history.through)[:, solution.history.mesh.exits.index >= 0].sum(axis=1)
+        assert solution.finished and abs(solution.imbalance) < 1e-9
+        np.testing.assert_allclose(sum(solution.people_in().values()) + out, solution.scenario.head_count(), rtol=1e-9)
         assert solution.history.density.min() >= -1e-12 and solution.history.density.max() <= 5.4
 
 
@@ -220,10 +222,31 @@ def test_a_dead_end_is_doubted_only_if_it_looks_misspelt(recwarn):
         )
 
 
+CRITERIA = {
+    "IMO 1": lambda time: time == pytest.approx(40, rel=0.01),
+    "IMO 2, 3": lambda up, down: (up, down) == pytest.approx((10, 10), rel=0.01),
+    "IMO 4": lambda flow: 1.28 < flow <= 1.33,
+    "IMO 5": lambda error: error < 0.01,
+    "IMO 9": lambda four, two: (four, two) == pytest.approx((1000 / 5.2, 1000 / 2.6), rel=0.01),
+    # Exits cannot be assigned. Cabins 1 to 3 and 7 to 9 are nearer the main exit, and 4 and 10 nearly tie.
+    "IMO 10": lambda main, second: 11 < main < 15 and main + second == pytest.approx(23),
+    "IMO 11, RiMEA 13": lambda **starts: list(starts) == ["a queue in corridor from (s)", "a queue in room from (s)"],
+    # All 448 pass 2 m of door, which takes 172 s, and the 304 from upstairs 2 m of stair, which scales with the speed.
+    "RiMEA 8": lambda slow, usual, fast: 448 / 2.6 < fast < usual < slow < 1.15 * 448 / (2.6 / 1.2),
+    "RiMEA 11": lambda far, near: 450 < far < near,
+    "RiMEA 12": lambda **starts: list(starts) == ["a queue in first from (s)"],
+    "RiMEA 14": lambda level, stairs: stairs > 45 and level + stairs == pytest.approx(50),
+}
+
+
 @pytest.mark.slow
-def test_published_set_ups():
-    assert building_checks.one_walker(40, 1.0) == pytest.approx(40, rel=0.01)
-    assert building_checks.one_walker(10, 1.0, "stairs", up=True) == pytest.approx(10, rel=0.01)
+@pytest.mark.parametrize("test", building_checks.SET_UPS)
+def test_published_set_ups(test):
+    figures = {name: float(value) for name, value in building_checks.SET_UPS[test]().items()}
+    is_of_queues = next(iter(figures)).startswith("a queue")
+    assert CRITERIA[test](**dict(sorted(figures.items()))) if is_of_queues else CRITERIA[test](*figures.values()), (
+        figures
+    )
 
 
 def test_the_stair_drill_with_nothing_fitted(data):

@@ -33,6 +33,7 @@ def test_whole_runs(whole_runs):
     fit, run = whole_runs
     assert run.scenario.head_count() == pytest.approx(148)
     assert run.observed["mean_transit_time"] == pytest.approx(20.98, abs=1 / 16)
+    assert fit.errors()["validate"]["mean_transit_time"] <= 0.09  # the ceiling of the expected failure below
     free_flow = [run for run in fit.runs if run.role == "validate" and run.observed["mean_transit_time"] < 7]
     assert len(free_flow) == 4 and all(abs(run.error("mean_transit_time")) <= 0.08 for run in free_flow)
 

@@ -49,8 +49,8 @@ def test_a_design_shares_width_between_a_corridors_two_doors():
 
 
 @pytest.mark.slow
-def test_a_synthetic_drill_gives_its_parameters_or_says_that_it_cannot():
+def test_a_synthetic_drill_gives_its_parameters():
     estimates = decisions.synthetic_drill(0).estimates
-    assert not estimates["doors.specific_flow"].doubt
+    assert {name for name, estimate in estimates.items() if estimate.doubt} <= {"routing.queueing"}
     for name, truth in decisions.TRUTH.items():
-        assert estimates[name].doubt or estimates[name].value == pytest.approx(truth, rel=0.05), name
+        assert estimates[name].value == pytest.approx(truth, rel=0.05), name

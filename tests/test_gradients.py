@@ -25,10 +25,9 @@ def reverse(scenario):
 def test_one_reverse_pass_matches_the_continuum(name):
     case, gradient = CASES[name], reverse(CASES[name].scenario())
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
-    occupied, density, cost = case.reference()
+    cost = case.reference()[2]
     if case.turning:
-        assert np.all(np.sign(gradient.crowd.density[occupied]) == np.sign(density))
-        assert np.sign(gradient.cost.exponent) == np.sign(cost)
+        assert case.error(gradient.crowd.density, gradient.cost.exponent) < 0.15
     else:
         by_density, by_cost = case.errors(gradient.crowd.density, gradient.cost.exponent)
         assert by_density < 0.03 and by_cost < (0.03 if cost else 0.005)

@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import openpyxl
 import pytest
 from support import SCENARIO_FILE, walkers
 
@@ -175,3 +176,49 @@ def test_a_measured_speed_density_table(data):
     table = hj.read_speed_density(data / "speed_density" / "rho_v_UX_15_ped_2ColData.txt", lane_width=0.5)
     raw = np.loadtxt(data / "speed_density" / "rho_v_UX_15_ped_2ColData.txt")
     np.testing.assert_allclose(np.stack([table.density, table.speed], axis=1), raw * np.array([2, 1]))
+
+
+TEN = [1.5, 2.25, 3.5, 4.75, 5.5, 6.25, 7.5, 8.75, 9.5, 10.25]
+NAMES = ["Ann", "Bo", "Cy", "Di", "Ed", "Flo", "Gus", "Hal", "Ida", "Max"]
+
+
+@pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
+@pytest.mark.parametrize(
+    ("labels", "foot"),
+    [
+        (NAMES, ""),
+        (NAMES, "Max,10.25\nMin,1.5\nAverage,5.975\n"),
+        (NAMES, "\nMean,5.975\nSD,3.1\nn,10\n"),
+        ([f"P{k:02}" for k in range(10)], "Schnitt,5.975\nLetzter,10.25\n"),
+    ],
+)
+def test_rows_of_statistics_are_no_people_and_max_is_one(tmp_path, labels, foot):
+    rows = "".join(f"{label},{time}\n" for label, time in zip(labels, TEN, strict=True))
+    (tmp_path / "t.csv").write_text(f"participant,time\n{rows}{foot}")
+    assert hj.read_egress(tmp_path / "t.csv").times.tolist() == TEN
+
+
+@pytest.mark.parametrize(
+    "header", ["Exit time  Bib number", "Exit time\tBib", "Crossing time\tBib", "Crossing time Bib"]
+)
+def test_blanks_in_a_title_do_not_shift_the_columns(tmp_path, header):
+    gap = "\t" if "\t" in header else "  "
+    (tmp_path / "t.txt").write_text(f"{header}\n" + "".join(f"{time}{gap}{40 - k}\n" for k, time in enumerate(TEN)))
+    if header.startswith("Exit"):
+        assert hj.read_egress(tmp_path / "t.txt").times.tolist() == TEN
+    else:
+        with pytest.raises(hj.InputError, match="No header was found"):
+            hj.read_egress(tmp_path / "t.txt")
+
+
+def test_a_formula_with_no_stored_value_is_refused_where_it_matters(tmp_path):
+    def saved(rows):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(tmp_path / "t.xlsx")
+        return tmp_path / "t.xlsx"
+
+    with pytest.raises(hj.InputError, match="line 8.*formula whose value is not stored"):
+        hj.read_egress(saved([["time"], *([time] for time in TEN[:6]), *([f"=A{k}+1"] for k in range(7, 11))]))
+    assert hj.read_egress(saved([["time", "gap"], *([time, "=1+1"] for time in TEN)])).times.tolist() == TEN

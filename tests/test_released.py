@@ -72,13 +72,23 @@ def test_a_sweep_that_was_interrupted_in_the_release_resumes(run, stored):
 @pytest.mark.slow
 def test_a_buildings_interrupted_sweep_and_samples_resume_and_say_which_rows_are_old(run, tmp_path):
     shutil.copytree(STORED / "release-0.2", tmp_path, dirs_exist_ok=True)
-    command = "sweep b.toml --vary rooms.hall.people=26,52,78,104 --chunk-size 2 --out sweep --json".split()
+    command = [
+        "sweep",
+        "b.toml",
+        "--vary",
+        "rooms.hall.people=26,52,78,104",
+        "--chunk-size",
+        "2",
+        "--out",
+        "sweep",
+        "--json",
+    ]
     status, out, err = run(*command)
     assert status == 0 and json.loads(out)["resumed_at"] == 2, err
     times = pd.read_csv(tmp_path / "sweep" / "sweep.csv")["evacuation_time"]
     np.testing.assert_allclose(times, 20 + np.array([26, 52, 78, 104]) / 2.6, atol=1.5)
     assert "first 2 rows were solved by an earlier release" in run(*command)[2]
     assert "earlier release" not in run(*command, "--restart")[2]
-    status, out, err = run(*"uncertainty b.toml --samples 160 --out spread --json".split())
+    status, out, err = run(*["uncertainty", "b.toml", "--samples", "160", "--out", "spread", "--json"])
     assert status == 0 and json.loads(out)["resumed_at"] == 80, err
     assert json.loads(out)["mean"] == pytest.approx(50, abs=1.5) and "first 80 rows" in err

@@ -3,7 +3,7 @@
 import argparse
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -138,87 +138,93 @@ def _three_storeys() -> hj.Building:
     return hj.Building(["out"], passages, rooms, preset="imo")
 
 
-def _queues(solution: hj.BuildingSolution) -> str:
-    return "queues: " + (", ".join(f"{q.place} ({q.start:.0f} to {q.end:.0f} s)" for q in solution.queues()) or "none")
+def _solved(exits: list[str], passages: list[Passage], rooms: list[Room], **options: Any) -> hj.BuildingSolution:
+    return hj.simulate(hj.Building(exits, passages, rooms, preset="imo"), **options)
 
 
-def standards() -> Iterator[tuple[str, str, str]]:
-    def solved(exits: list[str], passages: list[Passage], rooms: list[Room], **options: Any) -> Any:
-        return hj.simulate(hj.Building(exits, passages, rooms, preset="imo"), **options)
+def _queue_starts(solution: hj.BuildingSolution) -> dict[str, Any]:
+    return {f"a queue in {queue.place} from (s)": queue.start for queue in solution.queues()}
 
-    yield "IMO 1", "40 m in 40 s", f"{one_walker(40, 1.0):.1f} s"
-    yield (
-        "IMO 2, 3",
-        "10 m of stair in 10 s, up and down",
-        f"{one_walker(10, 1.0, 'stairs', True):.1f} s, {one_walker(10, 1.0, 'stairs'):.1f} s",
-    )
-    small = solved(["out"], [], [Room("room", (8.0, 5.0), 100, [Door("out", 1.0)])])
-    yield "IMO 4", "at most 1.33 people a second", f"{100 / small.evacuation_time:.2f}"
+
+def _imo_4() -> dict[str, Any]:
+    return {
+        "people a second": 100
+        / _solved(["out"], [], [Room("room", (8.0, 5.0), 100, [Door("out", 1.0)])]).evacuation_time
+    }
+
+
+def _imo_5() -> dict[str, Any]:
     times, late = np.arange(5.0, 106, 10), hj.Distribution("uniform", low=10.0, high=100.0)
-    seen = solved(["out"], [], [Room("room", (8.0, 5.0), 10, [Door("out", 1.0)], late)], times=times).snapshots
-    miss = np.abs(np.asarray(seen.waiting) @ np.asarray(seen.area) - 10 * np.clip((100 - times) / 90, 0, 1)).max()
-    yield (
-        "IMO 5",
-        "each starts at their time",
-        f"the number who have started is right to {miss:.3f}; persons are not told apart",
-    )
+    seen = _solved(["out"], [], [Room("room", (8.0, 5.0), 10, [Door("out", 1.0)], late)], times=times).snapshots
+    assert seen is not None
+    waiting = np.asarray(seen.waiting) @ np.asarray(seen.area)
+    return {"error in the number who have started": np.abs(waiting - 10 * np.clip((100 - times) / 90, 0, 1)).max()}
+
+
+def _imo_9() -> dict[str, Any]:
     hall = hj.Building(
         list("abcd"), [], [Room("hall", (20.0, 30.0), 1000, [Door(name, 1.0) for name in "abcd"])], preset="imo"
     )
-    both, half = (float(hj.simulate(each).evacuation_time) for each in (hall, hall.with_shut("a", "b")))
-    yield "IMO 9", "two of four exits shut: about twice the time", f"{both:.0f} s and {half:.0f} s"
-    out = hj.simulate(_cabins()).out
-    yield (
-        "IMO 10",
-        "15 by the main exit and 8 by the second, as assigned",
-        f"{out['main']:.1f} and {out['second']:.1f}, by choice: exits cannot be assigned",
-    )
+    both, half = (hj.simulate(each).evacuation_time for each in (hall, hall.with_shut("a", "b")))
+    return {"four exits (s)": both, "two (s)": half}
+
+
+def _imo_11() -> dict[str, Any]:
     ways = [Passage("corridor", "door", "foot", 12.0, 2.0), Passage("stair", "out", "foot", 3.6, 2.0, "stairs")]
-    yield (
-        "IMO 11, RiMEA 13",
-        "jams at the room's exit and the stair's foot",
-        _queues(solved(["out"], ways, [Room("room", (5.0, 8.0), 150, [Door("door", 2.0)])])),
-    )
-    storeys = _three_storeys()
-    varied = [
-        float(hj.simulate(hj.with_parameters(storeys, {"speed.free_speed": v})).evacuation_time)
-        for v in (1.0, 1.2, 1.4)
-    ]
-    yield (
-        "RiMEA 8",
-        "none: the time as parameters vary",
-        "{:.0f}, {:.0f} and {:.0f} s at 1.0, 1.2 and 1.4 m/s".format(*varied),
-    )
+    return _queue_starts(_solved(["out"], ways, [Room("room", (5.0, 8.0), 150, [Door("door", 2.0)])]))
+
+
+def _rimea_8() -> dict[str, Any]:
+    varied = {speed: hj.with_parameters(_three_storeys(), {"speed.free_speed": speed}) for speed in (1.0, 1.2, 1.4)}
+    return {f"at {speed} m/s (s)": hj.simulate(building).evacuation_time for speed, building in varied.items()}
+
+
+def _rimea_11() -> dict[str, Any]:
     room = [
         Passage("back", "wall", "by-near", 21.5, 20.0, crowd=hj.Crowd([2, 15.5], [1000 / 270])),
         Passage("between", "by-near", "by-far", 6.0, 20.0),
         *(Passage(f"to-{name}", f"by-{name}", name, 10.0, 6.0, to_door=1.0) for name in ("near", "far")),
     ]
-    two = solved(["near", "far"], room, [])
-    yield (
-        "RiMEA 11",
-        "the nearer exit is preferred and jams; some take the farther",
-        f"{two.out['near']:.0f} and {two.out['far']:.0f} people in {two.evacuation_time:.0f} s",
-    )
-    first = Passage("first", "wall", "neck", 10.0, 10.0, crowd=hj.Crowd([0, 5], [3.0]))
-    chain = solved(
-        ["out"],
-        [first, Passage("corridor", "neck", "second", 5.0, 1.0)],
-        [Room("second", (10.0, 10.0), 0, [Door("out", 1.0)])],
-    )
-    yield "RiMEA 12", "a jam in the first room only", _queues(chain)
+    return _solved(["near", "far"], room, []).out
+
+
+def _rimea_12() -> dict[str, Any]:
     ways = [
-        Passage("long", "fork", "far", 60.0, 2.0),
+        Passage("first", "wall", "neck", 10.0, 10.0, crowd=hj.Crowd([0, 5], [3.0])),
+        Passage("corridor", "neck", "second", 5.0, 1.0),
+    ]
+    return _queue_starts(_solved(["out"], ways, [Room("second", (10.0, 10.0), 0, [Door("out", 1.0)])]))
+
+
+def _rimea_14() -> dict[str, Any]:
+    ways = [
+        Passage("long", "fork", "level", 60.0, 2.0),
         Passage("down", "fork", "below", 5.0, 2.0, "stairs"),
         Passage("short", "below", "foot", 15.0, 2.0),
-        Passage("up", "near", "foot", 5.0, 2.0, "stairs"),
+        Passage("up", "stairs", "foot", 5.0, 2.0, "stairs"),
     ]
-    out = solved(["far", "near"], ways, [Room("start", (8.0, 5.0), 50, [Door("fork", 2.0)])]).out
-    yield (
-        "RiMEA 14",
-        "none: which way is taken",
-        f"{out['near']:.0f} of 50 take the short way by the stairs, 25 m against 60 m",
-    )
+    return _solved(["level", "stairs"], ways, [Room("start", (8.0, 5.0), 50, [Door("fork", 2.0)])]).out
+
+
+SET_UPS: dict[str, Callable[[], dict[str, Any]]] = {
+    "IMO 1": lambda: {"40 m (s)": one_walker(40, 1.0)},
+    "IMO 2, 3": lambda: {"up (s)": one_walker(10, 1.0, "stairs", True), "down (s)": one_walker(10, 1.0, "stairs")},
+    "IMO 4": _imo_4,
+    "IMO 5": _imo_5,
+    "IMO 9": _imo_9,
+    "IMO 10": lambda: hj.simulate(_cabins()).out,
+    "IMO 11, RiMEA 13": _imo_11,
+    "RiMEA 8": _rimea_8,
+    "RiMEA 11": _rimea_11,
+    "RiMEA 12": _rimea_12,
+    "RiMEA 14": _rimea_14,
+}
+"""The figures of each published set-up, by name. docs/building-validation.md has the criteria."""
+
+
+def standards() -> Iterator[tuple[str, str]]:
+    for test, figures in SET_UPS.items():
+        yield test, "; ".join(f"{name}: {float(value):.4g}" for name, value in figures().items())
 
 
 def measured(data: Path, saved_fit: Path) -> None:
@@ -264,6 +270,6 @@ if __name__ == "__main__":
     {
         "corridors": corridors,
         "hand": hand,
-        "standards": lambda: print_table(["test", "criterion", "result"], standards()),
+        "standards": lambda: print_table(["test", "result"], standards()),
         "measured": lambda: measured(options.data, options.fit),
     }[options.part]()

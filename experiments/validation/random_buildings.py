@@ -37,13 +37,6 @@ def redrawn(building: hj.Building, random: np.random.Generator) -> hj.Building:
     )
 
 
-def imbalance(solution: hj.BuildingSolution) -> float:
-    """The most by which the people inside and those out fail to add up to all, as a share."""
-    history = solution.history
-    out = np.asarray(history.through)[:, history.mesh.exits.index >= 0].sum(axis=1)
-    return float(np.abs((sum(solution.people_in().values()) + out) / solution.scenario.head_count() - 1).max())
-
-
 def measured(building: hj.Building) -> dict[str, float]:
     solution = hj.simulate(building).require_finished()
     assert isinstance(solution.method, hj.Grid)
@@ -62,11 +55,10 @@ def measured(building: hj.Building) -> dict[str, float]:
     )
     density = np.asarray(solution.history.density) / float(building.speed.jam_density)
     return {
-        "imbalance": imbalance(solution),
+        "imbalance": abs(float(solution.imbalance)) / building.head_count(),
         "beyond": max(0, -density.min(), density.max() - 1),
         "finer": abs(float(solution.evacuation_time) / values_of([building], solution.method.refined(4), TIME)[0] - 1),
         "error": float(np.linalg.norm(ours - wide) / np.linalg.norm(wide)),
-        "warned": any("small changes only" in note for note in found.warnings),
     }
 
 
@@ -88,8 +80,6 @@ def rows(plans: int, draws: int, seed: int) -> Iterator[list[str]]:
             f"{of['beyond'].max():.0e}",
             f"{np.sum(of['finer'] <= 0.01)}; at most {of['finer'].max():.1%}",
             f"{np.sum(~off)} within {limit:.0%}; median {np.median(of['error']):.1%}",
-            f"{np.sum(of['warned'][off])} of {off.sum()}",
-            f"{np.sum(of['warned'][~off])} of {np.sum(~off)}",
         ]
 
 
@@ -107,4 +97,4 @@ if __name__ == "__main__":
         "within 1% of four times the cells",
         "derivatives",
     ]
-    print_table([*header, "the rest, warned", "warned though within"], rows(options.plans, options.draws, options.seed))
+    print_table(header, rows(options.plans, options.draws, options.seed))

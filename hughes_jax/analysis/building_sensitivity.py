@@ -6,14 +6,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hughes_jax.analysis.passes import by_grid, values_of
+from hughes_jax.analysis.passes import NUDGES, TIE, UNSURE, Estimates, by_grid, values_of
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.errors import InputError, SolveError, listed, warn
 from hughes_jax.model.building import Building
 from hughes_jax.model.building_names import numbers_of
+from hughes_jax.model.cost import ConstantCost
 from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, named_values, with_parameters
+from hughes_jax.solvers.compiling import run_compiled
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
+from hughes_jax.solvers.network.solve import parts_at_an_edge
 from hughes_jax.solvers.solution import default_method
 
 WIDE = 0.05
@@ -69,6 +72,8 @@ class BuildingSensitivity:
     resolution: int
     widenings: dict[str, float] = dataclasses.field(default_factory=dict)
     """The effect of 10 cm more at each door and passage: solved anew unless slight, and NaN where that cannot be."""
+    unsure: bool = False
+    """Whether a warning says that the derivatives are unreliable, or that the model has none here."""
 
 
 def grid_for(building: Building, method: Method | str | None, cells: int | None) -> Grid:
@@ -96,11 +101,21 @@ def _roles(building: Building) -> dict[str, str]:
     return roles
 
 
+def _crowds(building: Building, inputs: Mapping[str, float]) -> list[list[str]]:
+    """The names of each group of people. Blocks of one density are one group, though they lie in several passages."""
+    roles, groups = _roles(building), collections.defaultdict(list)
+    for name, value in inputs.items():
+        if value and roles[name] in CROWDS:
+            groups[value if roles[name] == "density" else name].append(name)
+    return list(groups.values())
+
+
 def _nudged(building: Building, inputs: Mapping[str, float], nudge: float) -> Building:
     """Neighbouring groups change in opposite directions, but none grows past the jam density."""
-    roles = _roles(building)
-    groups = [name for name, value in inputs.items() if value and roles[name] in CROWDS]
-    changed = with_parameters(building, {name: inputs[name] * (1 + nudge * (-1) ** k) for k, name in enumerate(groups)})
+    groups = enumerate(_crowds(building, inputs))
+    changed = with_parameters(
+        building, {name: inputs[name] * (1 + nudge * (-1) ** k) for k, names in groups for name in names}
+    )
     try:
         changed.validate()
     except InputError:
@@ -165,11 +180,42 @@ def _tried(
     return sorted(changes, key=lambda change: -abs(change.effect))[:SHOWN], widenings
 
 
+def _doubts(
+    building: Building, quantity: Quantity, found: Estimates, inputs: Mapping[str, float], has_forks: bool
+) -> list[str]:
+    """Why the derivatives by the crowds, the cost and the doors may be far from the model's own."""
+    roles, notes = _roles(building), []
+    groups = _crowds(building, inputs) + [
+        [name] for name in inputs if roles[name] == "door" or name.startswith("cost.")
+    ]
+    weights = np.array(
+        [[0, *(value * (name in group) for name, value in inputs.items())] for group in map(set, groups)]
+    )
+    if groups and (doubt := found.doubt(weights, first_order=not has_forks)) > UNSURE:
+        notes.append(
+            f"The derivatives are unreliable: their estimated error is {doubt:.0%} of the whole gradient. They "
+            "converge slowly where people change their route. The listed changes are solved anew, and do hold."
+        )
+    if not building.has_choice or isinstance(building.cost, ConstantCost):
+        return notes
+    second, last = np.sort(np.append(0, found.exit_times))[-2:]
+    if quantity.name == "evacuation_time" and last - second < 2 * TIE * last:
+        notes.append("Two exits tie: they empty at the same time, so the evacuation time may have a kink here.")
+    if run_compiled(parts_at_an_edge, None, building):
+        notes.append(
+            "People part for two exits on or next to the edge of a group. The derivatives jump as that point crosses "
+            "the edge, so they hold for very small changes only, if at all."
+        )
+    return notes
+
+
 def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> BuildingSensitivity:
     """Reverse passes on two grids give all derivatives. Solves with wide changes then check and rank them."""
     inputs = _numbers(building)
     sizes, coarse = np.array(list(inputs.values())), grid.refined(0.5)
-    crowds = [_nudged(building, inputs, nudge) for nudge in (0.002, -0.002)] if building.has_choice else [building]
+    has_forks = any(building.plan.routes.at_fork)
+    nudges = NUDGES[2:4] if has_forks else NUDGES[:4]
+    crowds = [_nudged(building, inputs, nudge) for nudge in nudges] if building.has_choice else [building]
     found = by_grid(
         crowds,
         grid,
@@ -178,7 +224,7 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         np.append(0, sizes),
         slice(1, None),
         # What settles at a fork changes unevenly with the cells, and extrapolating would magnify that.
-        first_order=not any(building.plan.routes.at_fork),
+        first_order=not has_forks,
     )
     if not np.isfinite(found.figures).all():
         raise SolveError("A derivative is not finite. Check that the laws have finite slopes at every density.")
@@ -193,6 +239,8 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         return dict(zip(inputs, values.tolist(), strict=True))
 
     (changes, widenings), notes = _tried(building, coarse, quantity, inputs, by_name(slopes)), []
+    notes += _doubts(building, quantity, found, inputs, has_forks)
+    unsure = bool(notes)
     if np.linalg.norm(misses) > HOLDS[building.has_choice] * np.linalg.norm(np.nan_to_num(slopes) * sizes):
         worst = [
             name
@@ -225,4 +273,5 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         method="grid",
         resolution=grid.cells,
         widenings=widenings,
+        unsure=unsure,
     )

@@ -25,6 +25,10 @@ NUDGES = (0.001, -0.001, 0.002, -0.002, 0.003, -0.003)
 OF_CHANGE, SPILL, FLOOR = 0.5, 0.15, 0.004
 """A grid's error: these shares of the change with resolution, of that of all derivatives, and of the figure itself."""
 FAR_APART = 0.06
+UNSURE = 0.1
+"""A gradient is unsure if its estimated error is more than this share of it."""
+TIE = 0.005
+"""Two exits tie if their times differ by less than this share."""
 Figures = Float[np.ndarray, " figures"]
 Flatten = Callable[[Any], Figures]
 
@@ -38,6 +42,17 @@ class Estimates:
     exit_times: Float[np.ndarray, " exits"]
     method: Method
     """The finest that was used."""
+    passes: tuple[np.ndarray, np.ndarray] | None = None
+    """The figures of each pass on the finer grid, and on the coarser."""
+
+    def doubt(self, weights: Float[np.ndarray, "sums figures"], first_order: bool = True) -> float:
+        """The estimated error of some weighted sums of the figures, as a share of their norm."""
+        best, errors = weights @ self.figures, np.abs(weights) @ self.errors
+        if self.passes is not None:  # errors that cancel in a sum do not count
+            fine, coarse = (np.column_stack([rows[:, 0], rows @ weights.T]) for rows in self.passes)
+            errors = _combined(fine, coarse, np.ones(fine.shape[1]), slice(1, None), first_order)[1][1:]
+        # A gradient that is next to nothing is not unsure for being rough.
+        return float(np.linalg.norm(errors) / max(np.linalg.norm(best), 0.01 * abs(self.figures[0]), 1e-12))
 
 
 def _forward_pass(quantity: Quantity, scenario: Problem, method: Method) -> Array:
@@ -137,4 +152,5 @@ def by_grid(
     if refine and change > FAR_APART * best + 1e-3 * abs(fine[0, 0]):
         method = method.refined(2)
         fine, coarse = passes([(crowd, method) for crowd in crowds[:2]], quantity, flatten)[0], fine
-    return Estimates(*_combined(fine, coarse, inputs, judged, first_order), exit_times[::2].mean(axis=0), method)
+    figures, errors = _combined(fine, coarse, inputs, judged, first_order)
+    return Estimates(figures, errors, exit_times[::2].mean(axis=0), method, (fine, coarse))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hughes_jax.analysis.building_sensitivity import BuildingSensitivity, building_sensitivity, grid_for
-from hughes_jax.analysis.passes import NUDGES, Estimates, by_grid, by_particles, nudged
+from hughes_jax.analysis.passes import NUDGES, TIE, UNSURE, Estimates, by_grid, by_particles, nudged
 from hughes_jax.analysis.quantities import QUANTITIES as QUANTITIES
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.analysis.route_choice import route_choice_notes, short_reach_notes
@@ -30,11 +30,6 @@ DEFAULT_CELLS = 2000
 PROFILE_BINS = 100
 THIN = 0.05
 """A crowd is thin if its speed changes by less than this share of the change in its density."""
-UNRELIABLE = 0.15
-"""A gradient whose estimated error is more than this share of it gets a warning."""
-NEGLIGIBLE = 0.01
-"""An error below this share of the largest elasticity gets no warning, however small the derivative."""
-TIE = 0.005
 NEAR_EDGE = 0.01
 
 
@@ -67,6 +62,8 @@ class Sensitivity:
     resolution: int = DEFAULT_PARTICLES
     """The most particles or cells that were used."""
     why_method: str = "as asked"
+    unsure: bool = False
+    """Whether a warning says that the derivatives are unreliable, or that the model has none here."""
 
 
 def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
@@ -160,23 +157,20 @@ def _kinks(scenario: Scenario, of: str, exit_times: np.ndarray, point: float) ->
     return notes
 
 
-def _unreliable(result: Sensitivity, ragged: bool) -> list[str]:
-    doubtful = [
-        name
-        for name, error in result.parameter_errors.items()
-        if error > UNRELIABLE * abs(result.parameters[name])
-        and result.elasticity_errors[name] > NEGLIGIBLE * max(map(abs, result.elasticities.values()))
-    ]
-    if np.nansum(result.density_error**2) > UNRELIABLE**2 * np.nansum(result.density**2) + (1e-6 * result.value) ** 2:
-        doubtful.insert(0, "the density")
+def _unreliable(result: Sensitivity, found: Estimates, ragged: bool) -> list[str]:
+    """Judged are the derivatives by the crowd, the cost and the doors together, each times its input."""
+    inputs = entries({"crowd.density": result.scenario.crowd.density}) | _parameters(result.scenario)
+    first = found.figures.size - len(inputs)
+    judged = [k for k, name in enumerate(inputs) if name.startswith(("crowd.", "cost.", *DOOR_WIDTHS))]
+    doubt = found.doubt(np.eye(found.figures.size)[first:][judged] * np.array(list(inputs.values()))[judged, None])
     more = "--particles" if result.method == "smooth" else "--method grid --particles"
     cause = "They" + (
         " follow the choice of exit, which does not settle."
         if ragged
         else f" converge slowly where people turn round beside a jam. Try {more} {2 * result.resolution}."
     )
-    note = f"The derivatives by {', '.join(doubtful)} are unreliable: their estimated error is above {UNRELIABLE:.0%}."
-    return [f"{note} {cause}"] if doubtful else []
+    note = f"The derivatives are unreliable: their estimated error is {doubt:.0%} of the whole gradient."
+    return [f"{note} {cause}"] if doubt > UNSURE else []
 
 
 def _assembled(
@@ -248,10 +242,11 @@ def sensitivity(  # pyright: ignore[reportInconsistentOverload]
     may_refine = particles is None and not isinstance(method, Method) and not ragged
     found, edges, block = _estimates(scenario, solver, quantity, may_refine)
     result = _assembled(scenario, quantity, found, edges, block, why)
-    notes += _kinks(scenario, of, found.exit_times, float(point)) + _unreliable(result, ragged)
+    doubts = _kinks(scenario, of, found.exit_times, float(point)) + _unreliable(result, found, ragged)
+    notes += doubts
     if of == "evacuation_time" and not ragged:
         notes += short_reach_notes(scenario, result.parameters)
     if scenario.corridor.extent.dtype != np.float64:
         notes.append("The errors do not cover the rounding of float32. Switch on jax_enable_x64 for this resolution.")
     warn(*notes)
-    return dataclasses.replace(result, warnings=notes)
+    return dataclasses.replace(result, warnings=notes, unsure=bool(doubts or ragged))

@@ -44,6 +44,7 @@ class Rows:
         is_partial = layout.header is not None and is_comment(page.head[layout.header]) and len(layout.roles) > 3
         self._width = max(len(self._titles), len(self._first) if is_partial and layout.separator != "," else 0)
         self._left_out: dict[str, list[str]] = {}
+        self._last_summary = -3
 
     @property
     def notes(self) -> list[str]:
@@ -109,7 +110,9 @@ class Rows:
             return None
         column = cells.index(filled[0])
         under_numbers = column in self._numeric or (column < len(self._first) and is_value(self._first[column]))
-        if _SUMMARY.fullmatch(filled[0]) or (under_numbers and is_statistic(filled[0])):
+        follows_summary = number - self._last_summary <= 2
+        if _SUMMARY.fullmatch(filled[0]) or ((under_numbers or follows_summary) and is_statistic(filled[0])):
+            self._last_summary = number
             self._leave_out(_TOTALS, number, line)
             return None
         if self._is_remark(filled):

@@ -22,11 +22,13 @@ from hughes_jax.solvers.network.links import Link, TracedLink
 from hughes_jax.solvers.network.mesh import Mesh
 
 Split = Float[Array, "onward rows"]
-Rows = Float[Array, " rows"]
 REACH_IN_SPREADS = 3.0
 """A way that costs this many spreads more than the best is not taken while the best has room."""
 PATIENCE = 10.0
-"""Whoever finds their way full at a junction takes another, if it costs less than this many seconds of waiting."""
+"""Whoever finds their way full at a junction takes another, if it costs less than this many seconds of waiting.
+
+That shrinks with the room at its entrance: a queue that spills back from further on is already part of the cost.
+"""
 
 
 class Directions(eqx.Module):
@@ -144,21 +146,20 @@ class Choice(eqx.Module):
         shared = (queue[None] + jnp.sum(used * excess[:, None], axis=0)) / jnp.sum(used, axis=0)
         return jnp.maximum(jnp.min(shared, axis=0), rooms.take(self.queueing * people.repeat(2)))
 
-    def _relaxed(self, along: Arcs, people: Ways, ahead: Arcs) -> tuple[Arcs, Split, Rows]:
-        """One round of Bellman's equation; by how much each option is dearer than the best; and how much is worth it."""
+    def _relaxed(self, along: Arcs, people: Ways, ahead: Arcs) -> tuple[Arcs, Split, Arcs]:
+        """One round of Bellman's equation; how much dearer than the best each option is; and the waits in rooms."""
         junctions, rooms = self.mesh.junctions, self.mesh.junctions.rooms_with_choice
-        patience = jnp.full(junctions.is_fork.size, self.wait * PATIENCE)
+        waits = jnp.zeros_like(along)
         if rooms.index.size:  # anyone in a room can walk to any of its doors, without passing a queue
             waits, is_room = rooms.sum(self._waits_in_rooms(people, along + ahead)), junctions.is_room_with_choice
             along = jnp.where(is_room[: along.size], along + waits - self.queueing * people.repeat(2), along)
-            patience = jnp.where(is_room, jnp.pad(waits, (0, patience.size - waits.size)), patience)
         options = _options(junctions.onward, along + ahead, FAR)
         best = jnp.min(options, axis=0)
         renewed = jnp.where(junctions.leads_out & (junctions.exits.index < 0), best[: ahead.size], 0)
         if junctions.routes.beyond:  # nobody sets out to come straight back, but whoever finds that best may do it
             onwards = jnp.min(_options(junctions.beyond, along + ahead, FAR), axis=0) + junctions.crossed.take(along)
             renewed = jnp.where(junctions.beyond.index[0] >= 0, onwards, renewed)
-        return renewed, options - best[None], patience
+        return renewed, options - best[None], waits
 
     def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:
         """The cost from the end of each arc to safety. Later steps take one round each from the last step's costs."""
@@ -167,11 +168,11 @@ class Choice(eqx.Module):
         relax = jax.checkpoint(lambda _, ahead: self._relaxed(along, people, ahead)[0])
         return jax.lax.fori_loop(0, junctions.rounds, relax, start)
 
-    def decide(self, building: Building, density: Cells, moving: Cells, ahead: Arcs) -> Directions:
-        """`moving` is the density of those who have started. Only they can be a queue."""
+    def decide(self, building: Building, density: Cells, moving: Cells, room: Cells, ahead: Arcs) -> Directions:
+        """`moving` is the density of those who have started, as only they are a queue. `room` is 1 short of a jam."""
         junctions = self.mesh.junctions
         weights, along, people = self._costs(building, density, moving)
-        ahead, excess, patience = self._relaxed(along, people, ahead)
+        ahead, excess, waits = self._relaxed(along, people, ahead)
         both = along[::2] + along[1::2]
         # The finest choice that the cells can make is a cell's cost. No margin may reach the middle of a two-way lane.
         cell = jax.lax.stop_gradient(jnp.max(self.walking))
@@ -183,6 +184,11 @@ class Choice(eqx.Module):
             gate = split * blend(3 - 4 * excess / _options(junctions.onward, jnp.repeat(margin, 2), 1.0))
             odds = gate * jnp.exp(-excess / jnp.maximum(self.spread, cell / 2))
             shares = odds / jnp.where(junctions.onward.index[0] >= 0, jnp.sum(odds, axis=0), 1)[None]
+            entrance = junctions.onward.take(junctions.reverse.take(self.ends.take(room)))
+            patience = self.wait * PATIENCE * jnp.sum(shares * entrance, axis=0)
+            patience = jnp.where(
+                junctions.is_room_with_choice, jnp.pad(waits, (0, patience.size - waits.size)), patience
+            )
             worth = blend((patience[None] - excess) * (2 / reach))
             split, willing = shares, gate + (split - gate) * worth
         tailward = self._tailward(weights, both, margin, along[1::2] + ahead[1::2] - ahead[::2])

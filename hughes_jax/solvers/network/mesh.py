@@ -107,7 +107,7 @@ class Mesh(eqx.Module):
         end_cell, cells = self.end_link().index, np.arange(self.owner.size, dtype=np.int32)
         inside = jnp.stack([self.offset, self.counts[self.owner] - 1 - self.offset])
         other = jnp.asarray(self.junctions.continued)[jnp.stack([2 * self.owner, 2 * self.owner + 1])]
-        # A cell that lies k inside one end has its image k + 1 beyond the other, and the same holds the other way round.
+        # A cell that lies k inside one end has its image k + 1 beyond the other, and the other way round.
         image = end_cell[other] + (inside + 1) * (2 * (other % 2) - 1)
         is_near = (other >= 0) & (inside < margin) & (inside >= -jnp.minimum(margin, self.counts[other // 2]))
         own = jnp.where(self.way >= 0, cells, -1)

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from hughes_jax import limits
 from hughes_jax.model.building import Building
@@ -14,7 +14,7 @@ from hughes_jax.model.capacities import Capacities
 from hughes_jax.model.checked import Scalar
 from hughes_jax.model.cost import ConstantCost
 from hughes_jax.model.crowd import Arrivals
-from hughes_jax.solvers.blending import SIGHT
+from hughes_jax.solvers.blending import SIGHT, TURN_CELLS
 from hughes_jax.solvers.cells import Cells, Flow, with_peaks
 from hughes_jax.solvers.marching import Sharpening, march
 from hughes_jax.solvers.method import Outflow, Run, Status, balanced, status_of
@@ -157,6 +157,19 @@ def _start(building: Building, stepper: BuildingStepper, density: Cells) -> Stat
     passing = by_arc if any(law == "fixed" for _, law in building.plan.delayed) else by_arc[:0]
     people = building.people
     return State(density, zero, entered, by_arc, by_arc, ahead, passing, people, zero, stepper.ending.start(people))
+
+
+def parts_at_an_edge(_: None, building: Building) -> Bool[Array, ""]:
+    """Whether a turning point starts at a jump in the density, give or take a hundredth of the building's length."""
+    prepared = _prepared(building, 100 * TURN_CELLS, building.people)
+    choice, density = prepared.stepper.choice, prepared.density
+    assert choice is not None and choice.sight is not None
+    ahead = choice.first_costs(building, density, density)
+    tailward = choice.decide(building, density, density, jnp.ones_like(density), ahead).tailward
+    seen, exists = choice.sight[0].take(density), choice.sight[0].index >= 0
+    is_jump = (jnp.abs(jnp.diff(seen)) > 0.25 * jnp.maximum(seen[1:], seen[:-1])) & exists[1:] & exists[:-1]
+    is_parting = (tailward > 1e-6) & (tailward < 1 - 1e-6) & (prepared.mesh.way >= 0)
+    return jnp.any(is_jump & (is_parting[1:] | is_parting[:-1]))
 
 
 def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]) -> Occupancy:

@@ -12,7 +12,7 @@ from hughes_jax.model.crowd import Arrivals
 from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
 from hughes_jax.solvers.marching import Stepper
-from hughes_jax.solvers.network.choice import Choice, Directions, Rows, Split
+from hughes_jax.solvers.network.choice import Choice, Directions, Split
 from hughes_jax.solvers.network.delays import waiting
 from hughes_jax.solvers.network.ending import Emptying, Ending
 from hughes_jax.solvers.network.junctions import Junctions
@@ -20,6 +20,7 @@ from hughes_jax.solvers.network.lanes import Arcs
 from hughes_jax.solvers.network.links import TracedLink
 
 Inflows = Float[Array, " inflows"]
+Rows = Float[Array, " rows"]
 HELD_UP = 0.05
 """An end has a queue when more than this share of those who could pass it do not."""
 TRICKLE = 0.01
@@ -122,9 +123,9 @@ class BuildingStepper(Stepper[State]):
         passing = jnp.where(held < 1, state.passing, offered)
         return _at_most(held * passing + (1 - held) * _at_most(at_ends, self.doors), offered), passing
 
-    def _directions(self, state: State, moving: Cells | float) -> Directions:
+    def _directions(self, state: State, moving: Cells | float, room: Cells) -> Directions:
         if self.choice is not None:
-            return self.choice.decide(self.laws, state.density, state.density * moving, state.ahead)
+            return self.choice.decide(self.laws, state.density, state.density * moving, room, state.ahead)
         return Directions(self.tailward, (self.junctions.onward.index >= 0).astype(self.step.dtype), None, state.ahead)
 
     def _outside(self, state: State) -> tuple[Inflows, Scalar | float]:
@@ -158,8 +159,8 @@ class BuildingStepper(Stepper[State]):
         junctions, ends, is_head = self.junctions, self.ends, np.arange(self.doors.size) % 2 == 1
         waits = self._waiting(state.steps)
         moving = self._moving(state.density, waits) if waits.size else 1.0
-        directions = self._directions(state, moving)
         demand, room = self._demand_and_room(state.density)
+        directions = self._directions(state, moving, room)
         back = demand * directions.tailward * self.carrying[0]
         forth = demand * (1 - directions.tailward) * self.carrying[1]
         flux = jnp.pad(
