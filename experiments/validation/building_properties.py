@@ -9,7 +9,7 @@ import collections
 import functools
 import multiprocessing
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -66,38 +66,44 @@ def _figures(_: None, building: hj.Building, method: hj.Grid) -> tuple[jax.Array
     return solution.evacuation_time, solution.outflow.counts[:, -1].sum()
 
 
-class _Solver:
-    """Solves each building as a change of numbers to the first that had its names."""
-
-    def __init__(self) -> None:
-        self._first: dict[tuple[str, ...], hj.Building] = {}
-
-    def __call__(self, parts: Parts) -> tuple[float, float]:
-        values = hj.named_values(building := parts.built())
-        building = hj.with_parameters(self._first.setdefault(tuple(values), building), values)
-        return tuple(map(float, run_compiled(_figures, None, building, default_method(building))))  # pyright: ignore
+def _solved(draws: Sequence[Parts]) -> np.ndarray:
+    """The time and the people out, for each draw of one plan. All are solved as changes to the first, as in a sweep."""
+    first, values = draws[0].built(), [hj.named_values(parts.built()) for parts in draws]
+    buildings = [hj.with_parameters(first, each) for each in values]
+    method = max(map(default_method, buildings), key=lambda method: method.resolution)
+    return np.array([run_compiled(_figures, None, building, method) for building in buildings])
 
 
-def checks(seed: int, plan: int, draws: int, changes: Sequence[str]) -> Iterator[list[Check]]:
+def checks(seed: int, plan: int, draws: int, changes: Sequence[str]) -> list[list[Check]]:
     """For each draw of one plan, how each property fares. A failed solve misses them all, by NaN."""
-    solve = _Solver()
-    for draw in range(draws):
-        parts = ordinary.ordinary_building(
-            np.random.default_rng([seed, plan]), np.random.default_rng([seed, plan, draw, 1])
-        )
-        building, (time, out) = parts.built(), solve(parts)
-        found = [
+    generator = np.random.default_rng
+    drawn = [ordinary.ordinary_building(generator([seed, plan]), generator([seed, plan, k, 1])) for k in range(draws)]
+    times, outs = _solved(drawn).T
+    found = [
+        [
             ("everyone is out", abs(out - building.head_count()), 1e-6),
             ("no less than the narrowest cut", hj.narrowest_cut(building).time - time, 0.0),
             ("no less than the longest walk", longest_free_walk(parts, building) - time, 0.0),
         ]
-        for name in changes:
-            (steps, share, seconds), random = CHANGES[name], np.random.default_rng([seed, plan, 0, 2])
-            changed = functools.reduce(lambda parts, step: step(parts, random), steps, parts)
-            found.append((name, abs(solve(changed)[0] - time), share * time + seconds))
-        if later := ordinary.delayed(parts, LATER):
-            found.append(("a delay for all", abs(solve(later)[0] - LATER - time), LATER_SHARE * time + LATER_SECONDS))
-        yield found
+        for parts, building, time, out in zip(drawn, map(Parts.built, drawn), times, outs, strict=True)
+    ]
+
+    def compare(name: str, others: Sequence[Parts], shift: float, share: float, seconds: float) -> None:
+        for row, time, other in zip(found, times, _solved(others)[:, 0], strict=True):
+            row.append((name, abs(other - shift - time), share * time + seconds))
+
+    for name in changes:
+        steps, share, seconds = CHANGES[name]
+        compare(name, [_changed(parts, steps, generator([seed, plan, 0, 2])) for parts in drawn], 0.0, share, seconds)
+    if later := [parts for each in drawn if (parts := ordinary.delayed(each, LATER))]:
+        compare("a delay for all", later, LATER, LATER_SHARE, LATER_SECONDS)
+    return found
+
+
+def _changed(parts: Parts, steps: Sequence[Change], random: np.random.Generator) -> Parts:
+    for step in steps:
+        parts = step(parts, random)
+    return parts
 
 
 def _start() -> None:
@@ -108,7 +114,7 @@ def _start() -> None:
 
 
 def _one_plan(seed: int, draws: int, changes: Sequence[str], plan: int) -> list[list[Check]]:
-    found = list(checks(seed, plan, draws, changes))
+    found = checks(seed, plan, draws, changes)
     for draw, row in enumerate(found):
         if broken := [f"{name}: {miss:.3g} > {allowed:.3g}" for name, miss, allowed in row if not miss <= allowed]:
             print(f"plan {plan}, draw {draw}: {'; '.join(broken)}", flush=True)
@@ -132,7 +138,7 @@ def main(seed: int, plans: int, draws: int, apart: bool, processes: int) -> None
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for option, default in (("--seed", 100), ("--plans", 250), ("--draws", 4), ("--processes", usable_cores())):
+    for option, default in (("--seed", 100), ("--plans", 125), ("--draws", 8), ("--processes", usable_cores())):
         parser.add_argument(option, type=int, default=default)
     parser.add_argument("--apart", action="store_true", help="make each change by itself, to find which is at fault")
     main(**vars(parser.parse_args()))

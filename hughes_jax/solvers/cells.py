@@ -31,7 +31,11 @@ class Flow(eqx.Module):
 
     def demand_and_supply(self, density: Cells) -> tuple[Cells, Cells]:
         """The most that each cell can send and take, in people per second and metre of width."""
-        flow, free = self.speed.flow(density), density < self.peak
+        # A stream at capacity settles on the peak to the last digit. Where that is a corner, rounding could give a free
+        # cell the slope of a jam, and derivatives would grow without bound. So free cells keep a hair below it.
+        hair = 16 * jnp.finfo(self.peak.dtype).eps
+        free = density < self.peak * (1 + hair)
+        flow = self.speed.flow(jnp.where(free, density * (1 - 2 * hair), density))
         return jnp.where(free, flow, self.capacity), jnp.where(free, self.capacity, flow)
 
     def fastest_wave(self) -> tuple[Scalar, Bool[Array, ""]]:

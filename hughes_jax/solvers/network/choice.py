@@ -37,7 +37,7 @@ class Directions(eqx.Module):
     split: Split | np.ndarray
     """The share of each row that asks for each of its options first."""
     willing: Split | None
-    """How far those who find no room there will take each option."""
+    """How far those who find no room there, at a junction, will take each option."""
     ahead: Float[Array, " costs"]
     """The cost from the end of each arc to safety."""
 
@@ -150,7 +150,7 @@ class Choice(eqx.Module):
         """One round of Bellman's equation; how much dearer than the best each option is; and the waits in rooms."""
         junctions, rooms = self.mesh.junctions, self.mesh.junctions.rooms_with_choice
         waits = jnp.zeros_like(along)
-        if rooms.index.size:  # anyone in a room can walk to any of its doors, without passing a queue
+        if rooms.index.size:
             waits, is_room = rooms.sum(self._waits_in_rooms(people, along + ahead)), junctions.is_room_with_choice
             along = jnp.where(is_room[: along.size], along + waits - self.queueing * people.repeat(2), along)
         options = _options(junctions.onward, along + ahead, FAR)
@@ -180,17 +180,17 @@ class Choice(eqx.Module):
         margin = jnp.where(self.is_allowed[::2] & self.is_allowed[1::2], jnp.minimum(reach, both / 3), reach)
         split, willing = (junctions.onward.index >= 0).astype(density.dtype), None
         if junctions.is_fork.any():
-            excess = jnp.minimum(excess, 1e6 * cell)
+            # Anyone in a room can walk to any door. One is as good as the best while it costs less than the wait.
+            excess = jnp.minimum(excess, 1e6 * cell) - jnp.pad(waits, (0, split.shape[1] - waits.size))[None]
+            excess = jnp.where(excess < 0, 0, excess)
             gate = split * blend(3 - 4 * excess / _options(junctions.onward, jnp.repeat(margin, 2), 1.0))
             odds = gate * jnp.exp(-excess / jnp.maximum(self.spread, cell / 2))
-            shares = odds / jnp.where(junctions.onward.index[0] >= 0, jnp.sum(odds, axis=0), 1)[None]
-            entrance = junctions.onward.take(junctions.reverse.take(self.ends.take(room)))
-            patience = self.wait * PATIENCE * jnp.sum(shares * entrance, axis=0)
-            patience = jnp.where(
-                junctions.is_room_with_choice, jnp.pad(waits, (0, patience.size - waits.size)), patience
-            )
-            worth = blend((patience[None] - excess) * (2 / reach))
-            split, willing = shares, gate + (split - gate) * worth
+            split = odds / jnp.where(junctions.onward.index[0] >= 0, jnp.sum(odds, axis=0), 1)[None]
+            if (at_junctions := junctions.is_fork & ~junctions.is_room_with_choice).any():
+                entrance = junctions.onward.take(junctions.reverse.take(self.ends.take(room)))
+                patience = self.wait * PATIENCE * jnp.sum(split * entrance, axis=0)
+                worth = blend((patience[None] - excess) * (2 / reach))
+                willing = jnp.where(at_junctions[None], gate + (1 - gate) * worth, 0)
         tailward = self._tailward(weights, both, margin, along[1::2] + ahead[1::2] - ahead[::2])
         return Directions(tailward, split, willing, ahead)
 

@@ -19,6 +19,8 @@ from hughes_jax.solvers.network.solve import Occupancy
 
 SOMEBODY, USED = 0.05, 0.005
 """A place or an exit is used if more than this much of a person passes, or this share of all."""
+LATE_SHARE = 0.2
+"""One that has yet to pass this share of those who are left at the end is in use until then."""
 
 
 def _counted_at(plan: Plan, door: int) -> Iterator[tuple[int, int]]:
@@ -69,12 +71,15 @@ class BuildingSolution(Evacuation):
         least, level = min(USED * people, SOMEBODY), float(last_level(people))
         for times, gone in totals:
             nearly_all = gone[-1] - min(level, 0.1 * gone[-1])
-            yield min(float(np.interp(nearly_all, gone, times)), end) if gone[-1] > least else None
+            # Those who make the building's end may leave by several ways, each with less than the level.
+            is_late = gone[-1] - np.interp(end, times, gone) > LATE_SHARE * level
+            time = end if is_late else min(float(np.interp(nearly_all, gone, times)), end)
+            yield time if gone[-1] > least else None
 
     def exit_clear_times(self) -> dict[str, float | None]:
         """When the last person passes each exit, or `None` if nobody does. Not under `jit`."""
-        outflow = jax.device_get(self.outflow)
-        last = self._last_times(zip(outflow.times, outflow.counts, strict=True))
+        times, counts = jax.device_get((self.history.times, self.outflow.counts))
+        last = self._last_times((times, total) for total in counts)
         return dict(zip(self.scenario.exit_names, last, strict=True))
 
     def clear_times(self) -> dict[str, float]:

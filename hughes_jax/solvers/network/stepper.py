@@ -146,8 +146,16 @@ class BuildingStepper(Stepper[State]):
         return jnp.sum(wanted * self.junctions.onward.take(accepted), axis=0), asked * accepted
 
     def _through_junctions(self, offered: Rows, directions: Directions, room: Arcs) -> tuple[Rows, Arcs]:
-        """People first ask for the way that they prefer. Those who find it full then try the others."""
-        sent, taken = self._merged(offered[None] * directions.split, room)
+        """People first ask for the way that they prefer. Those who find it full then try the others.
+
+        A room's doors also draw people by what they can take. Then all empty together as the queue ends, and the share
+        of the last few does not depend on where the steps fall.
+        """
+        split, is_room = jnp.asarray(directions.split), self.junctions.is_room_with_choice
+        if is_room.any():
+            drawn = split * (self.junctions.onward.take(room) + TRICKLE * self.step)
+            split = jnp.where(is_room[None], drawn / jnp.where(is_room, jnp.sum(drawn, axis=0), 1)[None], split)
+        sent, taken = self._merged(offered[None] * split, room)
         if directions.willing is None:
             return sent, taken
         spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, offered - sent))
