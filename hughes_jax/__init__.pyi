@@ -5,6 +5,8 @@ from .analysis import theory as theory
 from .analysis.building_sensitivity import BuildingSensitivity as BuildingSensitivity
 from .analysis.designing import Design as Design
 from .analysis.designing import design as design
+from .analysis.losses import Loss as Loss
+from .analysis.losses import losses as losses
 from .analysis.samples import grid as grid
 from .analysis.samples import sample as sample
 from .analysis.sensitivity import Sensitivity as Sensitivity
@@ -49,9 +51,11 @@ from .model.learned import NetworkCost as NetworkCost
 from .model.learned import NetworkSpeed as NetworkSpeed
 from .model.learned import SplineSpeed as SplineSpeed
 from .model.least_time import narrowest_cut as narrowest_cut
+from .model.parameters import get_derivative as get_derivative
 from .model.parameters import get_parameter as get_parameter
 from .model.parameters import named_values as named_values
 from .model.parameters import with_parameters as with_parameters
+from .model.parts import Closure as Closure
 from .model.parts import Inflow as Inflow
 from .model.parts import Passage as Passage
 from .model.parts import Room as Room

@@ -170,6 +170,6 @@ def test_tables_override_a_preset_key_by_key(write, tmp_path):
 @pytest.mark.slow
 def test_the_demo_draws_an_office(run, tmp_path):
     status, out, _ = run("demo", "--building")
-    assert status == 0 and "10 cm more at the street door of hall saves" in out
+    assert status == 0 and "10 cm more width of west-stair-* (each of 6) saves" in out
     drawn = {"network.png", "simulation.png", "simulation.gif", "derivatives.png", "office.toml"}
     assert drawn <= {path.name for path in (tmp_path / "hughes-jax-demo-building").iterdir()}

@@ -1,8 +1,10 @@
 """What decides a building's evacuation: every derivative, checked by wide changes, and what to change first."""
 
 import collections
+import contextlib
 import dataclasses
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,9 +12,9 @@ from hughes_jax.analysis.passes import NUDGES, TIE, UNSURE, Estimates, by_grid, 
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.errors import InputError, SolveError, listed, warn
 from hughes_jax.model.building import Building
-from hughes_jax.model.building_names import numbers_of
 from hughes_jax.model.cost import ConstantCost
-from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, named_values, with_parameters
+from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, members, named_values, with_parameters
+from hughes_jax.model.patterns import matching
 from hughes_jax.solvers.compiling import run_compiled
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
@@ -87,7 +89,7 @@ def grid_for(building: Building, method: Method | str | None, cells: int | None)
 
 def _numbers(tree: Building) -> dict[str, float]:
     """The lists of arrivals and a crowd's edges are data rather than parameters."""
-    data = {name for name, number in numbers_of(tree.plan).items() if number.role == "data"}
+    data = {name for name, number in tree.numbers().items() if number.role == "data"}
     return entries({name: value for name, value in named_values(tree).items() if name not in data})
 
 
@@ -95,7 +97,7 @@ def _roles(building: Building) -> dict[str, str]:
     """The role of each of the `_numbers`."""
     roles = collections.defaultdict(lambda: "law", dict.fromkeys(BOUNDARY_LAYERS, "boundary layer"))
     values = named_values(building)
-    for name, number in numbers_of(building.plan).items():
+    for name, number in building.numbers().items():
         roles |= dict.fromkeys(entries({name: values[name]}), number.role)
         roles |= {f"{name}[0]": "length"} if number.role == "size" else {}
     return roles
@@ -153,31 +155,62 @@ def _wide_misses(
     return misses
 
 
+def _wholes(building: Building, inputs: Mapping[str, float]) -> dict[str, list[str]]:
+    """A pattern for each number of a repeated table, with the names that it stands for."""
+    patterns = []
+    for table in building.repeated:
+        owners = matching(
+            table, [*map(building.plan.dotted, range(len(building.plan.places))), *building.plan.door_names]
+        )
+        ends = [name.removeprefix(owner) for owner in owners for name in inputs if f"{name}.".startswith(f"{owner}.")]
+        patterns += [table + end for end in dict.fromkeys(ends) if not end.startswith(".doors.")]
+    wholes = {}
+    for pattern in patterns:
+        with contextlib.suppress(InputError):  # it also fits numbers of another kind, so it means nothing
+            wholes[pattern] = members(building, pattern)
+    return {pattern: names for pattern, names in wholes.items() if len(names) > 1 and set(names) <= set(inputs)}
+
+
+def _in_words(building: Building, parts: Sequence[str], step: float) -> str:
+    _, role, words = building.numbers()[parts[0]]
+    if len(parts) > 1:  # the same words, with a * wherever the parts' numbers differ
+        pieces = zip(*(re.split(r"(\d+)", building.numbers()[part].words) for part in parts), strict=False)
+        words = "".join(piece[0] if len(set(piece)) == 1 else "*" for piece in pieces) + f" (each of {len(parts)})"
+    return _WORDS[role].format(words, centimetres=100 * step, less=-step)
+
+
 def _tried(
-    building: Building, grid: Grid, quantity: Quantity, inputs: Mapping[str, float], slopes: Mapping[str, float]
+    building: Building,
+    grid: Grid,
+    quantity: Quantity,
+    slopes: Mapping[str, float],
+    wholes: Mapping[str, list[str]],
 ) -> tuple[list[Change], dict[str, float]]:
     """The changes that matter most, and what a step wider does at each door and passage. All that matter are solved."""
-    numbers = {name: number for name, number in numbers_of(building.plan).items() if number.role in STEPS}
-    steps = {name: max(STEPS[number.role], -inputs[name] / 2) for name, number in numbers.items() if inputs[name] > 0}
-    ranked, (before,) = (
-        sorted(steps, key=lambda name: -abs(steps[name] * slopes[name])),
-        values_of([building], grid, quantity),
-    )
-    widths = {name: step * slopes[name] for name in ranked if (step := steps[name]) > 0}
-    names = list(dict.fromkeys(ranked[:TRIED] + [name for name in widths if abs(widths[name]) > HELPS * abs(before)]))
-    solved = names[: TRIED + MOST_WIDENED]
-    after = values_of(
-        [with_parameters(building, {name: inputs[name] + steps[name]}) for name in solved], grid, quantity
-    )
+    inputs, numbers = _numbers(building), building.numbers()
+    parts = {name: [name] for name in inputs if name in numbers} | dict(wholes)
+    parts = {name: own for name, own in parts.items() if own[0] in numbers and numbers[own[0]].role in STEPS}
+    least = {name: min(inputs[part] for part in own) for name, own in parts.items()}
+    steps = {name: max(STEPS[numbers[own[0]].role], -least[name] / 2) for name, own in parts.items() if least[name] > 0}
+    ranked = sorted(steps, key=lambda name: -abs(steps[name] * slopes[name]))
+    (before,) = values_of([building], grid, quantity)
+    widths = {name: steps[name] * slopes[name] for name in ranked if steps[name] > 0 and name not in wholes}
+    notable = [name for name in widths if abs(widths[name]) > HELPS * abs(before)]
+    names = list(dict.fromkeys([name for name in ranked if name in wholes][:TRIED] + ranked[:TRIED] + notable))
+    solved = names[: 2 * TRIED + MOST_WIDENED]
+    changed = [with_parameters(building, {part: inputs[part] + steps[name] for part in parts[name]}) for name in solved]
+    after = values_of(changed, grid, quantity)
     effects, changes = dict.fromkeys(names, np.nan) | dict(zip(solved, (after - before).tolist(), strict=True)), []
     for name, effect in effects.items():
         if abs(effect) > (HARMS if effect > 0 and quantity.unit == "s" else HELPS) * abs(before):
-            (_, role, words), step = numbers[name], steps[name]
             verb = (("saves", "costs") if quantity.unit == "s" else ("takes away", "adds"))[int(effect > 0)]
-            words = _WORDS[role].format(words, centimetres=100 * step, less=-step)
-            changes.append(Change(name, step, effect, f"{words} {verb} {abs(effect):.3g} {quantity.unit}"))
-    widenings = {name: effects.get(name, guess) for name, guess in widths.items()}
-    return sorted(changes, key=lambda change: -abs(change.effect))[:SHOWN], widenings
+            words = f"{_in_words(building, parts[name], steps[name])} {verb} {abs(effect):.3g} {quantity.unit}"
+            changes.append(Change(name, steps[name], effect, words))
+    largest = {change.parameter: abs(change.effect) for change in changes}
+    for pattern in set(wholes) & set(largest):  # a whole ranks ahead of its parts
+        largest[pattern] = max(largest.get(name, 0) for name in (pattern, *wholes[pattern]))
+    changes.sort(key=lambda change: (-largest[change.parameter], change.parameter not in wholes))
+    return changes[:SHOWN], {name: effects.get(name, guess) for name, guess in widths.items()}
 
 
 def _doubts(
@@ -235,16 +268,19 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
     empty = np.array([not size and roles[name] in CROWDS for name, size in inputs.items()])
     slopes, errors = (np.where(empty, np.nan, each + 0.0) for each in (slopes, errors))
 
-    def by_name(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(inputs, values.tolist(), strict=True))
+    wholes = _wholes(building, inputs)
 
-    (changes, widenings), notes = _tried(building, coarse, quantity, inputs, by_name(slopes)), []
+    def by_name(values: np.ndarray) -> dict[str, float]:
+        single = dict(zip(inputs, values.tolist(), strict=True))
+        return {pattern: float(np.nansum([single[name] for name in own])) for pattern, own in wholes.items()} | single
+
+    (changes, widenings), notes = _tried(building, coarse, quantity, by_name(slopes), wholes), []
     notes += _doubts(building, quantity, found, inputs, has_forks)
     unsure = bool(notes)
     if np.linalg.norm(misses) > HOLDS[building.has_choice] * np.linalg.norm(np.nan_to_num(slopes) * sizes):
         worst = [
             name
-            for name, miss in sorted(by_name(misses).items(), key=lambda item: -item[1])
+            for name, miss in sorted(zip(inputs, misses, strict=True), key=lambda item: -item[1])
             if miss > 0.3 * misses.max()
         ]
         notes.append(

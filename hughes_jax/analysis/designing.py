@@ -14,7 +14,7 @@ from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.analysis.uncertain import Draw, draw, sampling_method
 from hughes_jax.errors import InputError, SolveError, located, warn
 from hughes_jax.model.distributions import Distribution
-from hughes_jax.model.parameters import get_parameter, spelt_properly, with_parameters
+from hughes_jax.model.parameters import get_derivative, get_parameter, require_apart, spelt_properly, with_parameters
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scatter import Scatter
 from hughes_jax.solvers.grid import Grid
@@ -60,9 +60,10 @@ class _Timer:
     drawn: Draw | None = None
     quantile: float = 0.5
 
-    def _scenarios(self, point: Point) -> list[Problem]:
+    def _scenarios(self, point: Point | None) -> list[Problem]:
         rows: Any = [{}] if self.drawn is None else self.drawn.table.to_dict("records")
-        return [with_parameters(self.scenario, row | dict(zip(self.names, point, strict=True))) for row in rows]
+        free = {} if point is None else dict(zip(self.names, point, strict=True))
+        return [with_parameters(self.scenario, row | free) for row in rows]
 
     def _weighted(self, scenarios: Sequence[Problem]) -> tuple[float, np.ndarray]:
         """Harrell and Davis's estimate of the quantile, which is smooth in the design, and each sample's weight."""
@@ -79,7 +80,8 @@ class _Timer:
         weights = np.where(weights > 0.02 * weights.max(), weights, 0)
         return float(times[weights > 0] @ weights[weights > 0] / weights.sum()), weights / weights.sum()
 
-    def time(self, point: Point) -> float:
+    def time(self, point: Point | None) -> float:
+        """At a point, or with None for the scenario as it is."""
         return self._weighted(self._scenarios(point))[0]
 
     def time_and_slope(self, point: Point) -> tuple[float, Point]:
@@ -87,7 +89,7 @@ class _Timer:
         time, weights = (None, np.ones(1)) if self.drawn is None else self._weighted(scenarios)
 
         def flatten(gradient: Problem) -> np.ndarray:
-            return np.array([get_parameter(gradient, name) for name in self.names])
+            return np.array([get_derivative(gradient, name) for name in self.names])
 
         try:
             rows = passes([(scenarios[k], self.method) for k in np.flatnonzero(weights)], TIME, flatten)[0]
@@ -109,6 +111,7 @@ def _checked_bounds(
         for bound in pair:
             with located(f"{name} at its bound of {bound:g}"):
                 with_parameters(scenario, {name: bound}).validate()
+    require_apart(scenario, bounds)
     if not bounds:
         raise InputError("free must name at least one parameter, with its bounds.")
     least, most = np.sum(list(bounds.values()), axis=0)
@@ -197,6 +200,7 @@ def design(
     else:
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
             raise InputError(f"{both[0]} cannot be both free and uncertain.")
+        require_apart(scenario, [*bounds, *(uncertain or ())])
         few, many = (
             draw(scenario, uncertain or {}, scatter, count, seed + k, 1)
             for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
@@ -230,7 +234,7 @@ def design(
         start=dict(zip(bounds, start.tolist(), strict=True)),
         bounds=bounds,
         value=value,
-        start_value=check.time(start),
+        start_value=check.time(None),
         search_value=best.time,
         total=float(best.point.sum()),
         target=target,

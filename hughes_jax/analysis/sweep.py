@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.errors import InputError
-from hughes_jax.model.parameters import get_parameter, with_parameters
+from hughes_jax.model.parameters import get_parameter, require_apart, with_parameters
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scenario import Scenario
 from hughes_jax.solvers.method import Method, Status
@@ -93,6 +93,7 @@ def _checked_design(scenario: Problem, design: pd.DataFrame | Mapping[str, Any])
     for name in map(str, table.columns):
         if get_parameter(scenario, name).ndim:
             raise InputError(f"{name} is a list. Vary one entry of it, such as {name}[0].")
+    require_apart(scenario, map(str, table.columns))
     return table
 
 

@@ -13,8 +13,9 @@ from scipy import special
 from hughes_jax import limits
 from hughes_jax.analysis.sweep import sweep
 from hughes_jax.errors import InputError, listed, warn
+from hughes_jax.model.building import SEED, Building
 from hughes_jax.model.distributions import Distribution
-from hughes_jax.model.parameters import entries, get_parameter, named_values, spelt_properly
+from hughes_jax.model.parameters import entries, get_parameter, has_parameter, named_values, spelt_properly
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.scatter import Scatter
 from hughes_jax.solvers.grid import Grid
@@ -63,17 +64,24 @@ def draw(
     if lists := [name for name in inputs if np.ndim(get_parameter(scenario, name))]:
         raise InputError(f"{lists[0]} is a list. Name one entry of it, such as {lists[0]}[0].")
     own = {name.casefold(): name for name in entries(named_values(scenario))}
+    own |= {
+        name.casefold(): name
+        for name in (scatter.names if scatter else ())
+        if "*" in name and has_parameter(scenario, name)
+    }
     fitted = [own.get(name.casefold()) for name in (scatter.names if scatter else ())]
     kept = [k for k, name in enumerate(fitted) if name and name not in inputs]
     names = [*inputs, *(fitted[k] for k in kept), *[UNEXPLAINED] * bool(scatter)]
-    if not names:
-        raise InputError("Nothing is uncertain. Add an [uncertain] table, or use a fit to several runs.")
+    if not names and SEED not in own:
+        raise InputError(
+            "Nothing is uncertain. Add an [uncertain] table or a law of delay, or use a fit to several runs."
+        )
     with warnings.catch_warnings(action="ignore"):  # of counts that are no power of 2
         sets = [
-            qmc.Sobol(len(names), rng=random).random(-(-samples // replicates))
+            qmc.Sobol(len(names) or 1, rng=random).random(-(-samples // replicates))
             for random in np.random.default_rng(seed).spawn(replicates)
         ]
-    shares = np.clip(np.stack(sets, axis=1).reshape(-1, len(names))[:samples], 1e-9, 1 - 1e-9)
+    shares = np.clip(np.stack(sets, axis=1).reshape(-1, len(names) or 1)[:samples, : len(names)], 1e-9, 1 - 1e-9)
     table, scores = (
         {name: law.quantile(shares[:, k]) for k, (name, law) in enumerate(inputs.items())},
         special.ndtri(shares),
@@ -82,6 +90,8 @@ def draw(
         table |= dict(
             zip(names[len(inputs) : -1], scatter.only(kept).drawn(scores[:, len(inputs) : -1]).T, strict=True)
         )
+    if SEED in own:  # float32 holds whole numbers up to 2**24
+        table[SEED] = np.random.default_rng(seed).choice(2**24, samples, replace=False).astype(float)
     if not table:
         raise InputError("The scenario has none of the fit's parameters, and no [uncertain] table.")
     return Draw(
@@ -101,7 +111,7 @@ class Spread:
     shares: dict[str, float]
     """The share of the variance that each input causes by itself."""
     interactions: float
-    """The share that only inputs together cause."""
+    """The share that only inputs together cause, and any delays that were drawn."""
     mean: float
     deviation: float
     limit: float | None
@@ -125,6 +135,8 @@ def _quantiles(times: Samples) -> np.ndarray:
 def variance_shares(scores: pd.DataFrame, times: Samples) -> dict[str, float]:
     """First-order Sobol indices, from one regression on Hermite polynomials of each input's normal score."""
     count, inputs = scores.shape
+    if not inputs:
+        return {}
     degree = int(np.clip(count // (8 * inputs), 1, 5))
     if count <= 2 * inputs:
         return dict.fromkeys(scores, np.nan)
@@ -163,7 +175,7 @@ def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None) -> Spread:
         quantiles=dict(zip(keys, _quantiles(times).tolist(), strict=True)),
         quantile_errors=dict(zip(keys, error([_quantiles(each) for each in sets]).tolist(), strict=True)),
         shares=shares,
-        interactions=float(np.maximum(1 - sum(shares.values()), 0)) * any(shares.values()),
+        interactions=float(np.maximum(1 - sum(shares.values()), 0)) * (any(shares.values()) or SEED in solved),
         mean=float(times[finished].mean()) if finished.any() else np.nan,
         deviation=float(times[finished].std()) if finished.any() else np.nan,
         limit=limit,
@@ -188,15 +200,25 @@ def uncertainty(
     limit: float | None = None,
     method: Method | None = None,
     progress: bool = False,
+    draw_delays: bool | None = None,
 ) -> Spread:
     """The distribution of the evacuation time, when the `inputs`, by dotted name, follow their laws.
 
     `scatter` is a fit's, and adds what it leaves open of the next run. `limit` is a time in seconds whose chance of
-    being exceeded is wanted. The samples are solved as a sweep, on every device.
+    being exceeded is wanted. The samples are solved as a sweep, on every device. With `draw_delays`, each sample
+    draws the delay of each person in a building from its law. By default it does so if nothing else is uncertain.
     """
+    scenario = with_delays_drawn(scenario, not (inputs or scatter) if draw_delays is None else draw_delays)
     drawn = draw(scenario, inputs or {}, scatter, samples, seed)
     method = method or sampling_method(scenario, drawn.table)
     return spread_of(drawn, sweep(scenario, drawn.table, method=method, progress=progress).table, limit)
+
+
+def with_delays_drawn(scenario: Problem, wanted: bool) -> Problem:
+    """If that is wanted and it has laws of delay, the scenario with a seed for them."""
+    if wanted and isinstance(scenario, Building) and scenario.has_random_delays:
+        return scenario.with_drawn_delays()
+    return scenario
 
 
 def sampling_method(scenario: Problem, ranges: Any = None) -> Grid:

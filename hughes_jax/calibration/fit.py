@@ -184,7 +184,7 @@ def _assembled(
 
 def _own_bounds(run: Problem, bounds: Mapping[str, Sequence[float]]) -> dict[str, Sequence[float]]:
     """The stated bounds of the single numbers that a run has."""
-    own = {name.casefold(): name for name, value in fittable(run).items() if not np.ndim(value)}
+    own = {name.casefold(): name for name, value in fittable(run, bounds).items() if not np.ndim(value)}
     return {own[name.casefold()]: pair for name, pair in bounds.items() if name.casefold() in own}
 
 
@@ -229,7 +229,7 @@ def fit(
         warn("No run can be left out, as there is only one to fit.")
     space = free_space(base, runs, free, bounds)
     if unknown := set(resume_from or ()) - {
-        name for each in (base, *(run for run, _ in runs)) for name in fittable(each)
+        name for each in (base, *(run for run, _ in runs)) for name in fittable(each, resume_from or ())
     }:
         raise InputError(f"resume_from names {min(unknown)!r}, which is no parameter here.")
     # The choice of exit needs a finer crowd than walking does.

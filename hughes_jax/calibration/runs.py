@@ -1,13 +1,20 @@
 """Each observed run as a problem to solve: a corridor or a building under the laws that are fitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.observations import Observation
 from hughes_jax.errors import InputError, located
 from hughes_jax.model.building import Building
-from hughes_jax.model.parameters import AnyProblem, law_values, named_values, with_parameters
+from hughes_jax.model.parameters import (
+    AnyProblem,
+    get_parameter,
+    has_parameter,
+    law_values,
+    named_values,
+    with_parameters,
+)
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.routing import Routing
 from hughes_jax.model.scenario import Scenario
@@ -47,15 +54,17 @@ def scenario_of(base: Problem, observation: Observation | Drill) -> Any:
         return _building_of(base, observation) if isinstance(observation, Drill) else _corridor_of(base, observation)
 
 
-def fittable(scenario: Problem) -> dict[str, Any]:
-    """The laws, and in a building also the numbers of its places, such as a delay."""
-    return named_values(scenario) if isinstance(scenario, Building) else law_values(scenario)
+def fittable(scenario: Problem, names: Iterable[str] = ()) -> dict[str, Any]:
+    """The laws, and in a building also the numbers of its places, such as a delay, and any patterns among `names`."""
+    if not isinstance(scenario, Building):
+        return law_values(scenario)
+    patterns = [name for name in names if "*" in name and has_parameter(scenario, name)]
+    return named_values(scenario) | {name: get_parameter(scenario, name) for name in patterns}
 
 
 def with_own(scenario: AnyProblem, values: Mapping[str, Any]) -> AnyProblem:
     """The scenario with those of the named `values` that it has."""
-    own = scenario.slots(law_values(scenario))
-    return with_parameters(scenario, {name: value for name, value in values.items() if name in own})
+    return with_parameters(scenario, {name: value for name, value in values.items() if has_parameter(scenario, name)})
 
 
 def default_free(base: Problem, fitted: Sequence[Problem]) -> list[str]:

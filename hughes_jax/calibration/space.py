@@ -13,7 +13,14 @@ from hughes_jax.calibration.runs import fittable
 from hughes_jax.errors import InputError, listed, suggestion
 from hughes_jax.model.building import Building
 from hughes_jax.model.building_names import numbers_of
-from hughes_jax.model.parameters import BOUNDARY_LAYERS, DOOR_WIDTHS, entries, named_values
+from hughes_jax.model.parameters import (
+    BOUNDARY_LAYERS,
+    DOOR_WIDTHS,
+    entries,
+    has_parameter,
+    named_values,
+    require_apart,
+)
 from hughes_jax.model.problem import Problem
 
 Vector = Float[np.ndarray, " free"]
@@ -51,7 +58,7 @@ def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Problem]) -
     if name in BOUNDARY_LAYERS:
         widths = [width for scenario in scenarios for width in _widths(scenario)]
         return 0.0, max(0.45 * float(min(widths, default=1.0)), largest)
-    if table in ("rooms", "passages", "arrivals") and not np.all(value > 0):
+    if table in ("rooms", "passages", "arrivals", "closures") and not np.all(value > 0):
         raise InputError(f"{name} starts at 0. Give it a starting value above 0.")
     if name in MAY_BE_ZERO:
         return 0.0, max(2.0 if table == "speed" else 5.0, 5 * largest)
@@ -103,7 +110,7 @@ class Space:
     @classmethod
     def of(cls, scenarios: Sequence[Problem], free: Sequence[str], bounds: Mapping[str, Sequence[float]]) -> "Space":
         """The space of the `free` parameters, which start from their values in the first scenario that has them."""
-        values = {name: np.asarray(value) for each in scenarios[::-1] for name, value in fittable(each).items()}
+        values = {name: np.asarray(value) for each in scenarios[::-1] for name, value in fittable(each, free).items()}
         spelling = {name.casefold(): name for name in values}
         free = free if isinstance(free, str) else [spelling.get(name.casefold(), name) for name in free]
         bounds = {spelling.get(name.casefold(), name): pair for name, pair in bounds.items()}
@@ -112,6 +119,8 @@ class Space:
         for name in free:
             if name not in values:
                 raise InputError(f"{name!r} is not a parameter of these laws. {suggestion(name, values)}")
+        for each in scenarios:
+            require_apart(each, [name for name in free if has_parameter(each, name)])
         for name, pair in bounds.items():
             if name not in free:
                 raise InputError(f"{name!r} has bounds but is not free. {suggestion(name, free)}")

@@ -288,10 +288,17 @@ def uncertainty(
     restart: Annotated[bool, typer.Option("--restart", help="Replace the samples in the --out folder.")] = False,
     out: Out = None,
     as_json: Json = False,
+    draw_delays: Annotated[
+        bool | None,
+        typer.Option(help="Draw each person's delay in each sample. [default: only if nothing else is uncertain]"),
+    ] = None,
 ) -> None:
     """Give the distribution of the evacuation time under an [uncertain] table and a fit. Run it again to resume."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
-    if not (given.file.uncertain or (given.fit and given.fit.scatter)):
+    if draw_delays and not given.has_random_delays:
+        raise InputError("--draw-delays would be ignored, as no delay follows a law of chance.")
+    may_draw = given.has_random_delays and draw_delays is not False
+    if not (given.file.uncertain or (given.fit and given.fit.scatter) or may_draw):
         raise InputError(f"{scenario}: Nothing is uncertain. Add an [uncertain] table, or --fit a fit to several runs.")
     if limit is not None and not 0 < limit < math.inf:
         raise InputError(f"--limit is a time in seconds above 0, not {limit}.")
@@ -300,7 +307,30 @@ def uncertainty(
         start_jax(for_throughput=True)
         from hughes_jax.cli.deciding import run_uncertainty
 
-    _print(run_uncertainty(given, samples, seed, limit, cells, restart, output), as_json)
+    _print(run_uncertainty(given, samples, seed, limit, cells, restart, output, draw_delays), as_json)
+
+
+@app.command()
+def losses(
+    scenario: Annotated[Path, typer.Argument(metavar="BUILDING", help="The file of a building.")],
+    at: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="When each is lost.")] = 0.0,
+    saved_fit: SavedFit = None,
+    shut: Shut = None,
+    cells: Cells = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Give the evacuation time with each exit, and each stair, lost in turn."""
+    given = ScenarioInput.read(scenario, saved_fit, shut)
+    if not given.is_building:
+        raise InputError(f"{scenario}: losses is for buildings, and this is a corridor.")
+    output = optional_output("losses", out, given.paths, as_json)
+    with waiting(COMPILING):
+        start_jax()
+        from hughes_jax.cli.losing import run_losses
+
+        result = run_losses(given, at, cells, output)
+    _print(result, as_json)
 
 
 @app.command()

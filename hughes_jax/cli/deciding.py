@@ -9,7 +9,7 @@ import pandas as pd
 
 from hughes_jax.analysis.designing import Design, design
 from hughes_jax.analysis.sweep import sweep, sweep_chunks
-from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, sampling_method, spread_of
+from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, sampling_method, spread_of, with_delays_drawn
 from hughes_jax.cli.common import Result, laws_of, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.errors import located, warn
@@ -19,10 +19,17 @@ from hughes_jax.files.formatting import json_text, shown, with_error
 from hughes_jax.files.output import Output
 from hughes_jax.files.pages import Section
 from hughes_jax.files.sweeps import SweepStore, named_resolution, sweep_identity
+from hughes_jax.model.building import SEED, Building
 from hughes_jax.model.distributions import Distribution
 from hughes_jax.model.parameters import spelt_properly
 from hughes_jax.model.problem import Problem
 from hughes_jax.solvers.grid import Grid
+
+ON_DELAYS = {
+    True: "Each sample draws the people's delays from their laws.",
+    False: "The people's delays follow their laws exactly, so the last starter does not vary from sample to sample, "
+    "and the upper quantiles may be too short. To draw them, give uncertainty --draw-delays.",
+}
 
 
 def _laws(given: ScenarioInput) -> dict[str, Distribution]:
@@ -31,8 +38,12 @@ def _laws(given: ScenarioInput) -> dict[str, Distribution]:
 
 def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool) -> Section:
     text = f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."
+    if isinstance(scenario, Building) and scenario.has_random_delays:
+        text = f"{text * has_scatter} {ON_DELAYS[SEED in scenario.extras]}".strip()
+    else:
+        text *= has_scatter
     rows = [(spelt_properly(scenario, name), repr(law)) for name, law in _laws(given).items()]
-    return Section("What is uncertain", text * has_scatter, [("input", "law"), *rows] if rows else ())
+    return Section("What is uncertain", text, [("input", "law"), *rows] if rows else ())
 
 
 def _identity(scenario: Problem, drawn: Draw, method: Grid) -> str:
@@ -59,7 +70,7 @@ def _solved_in(
     return pd.read_csv(store.finish(), float_precision="round_trip"), before, notes
 
 
-def _spread_sections(spread: Spread) -> list[Section]:
+def _spread_sections(spread: Spread, are_drawn: bool) -> list[Section]:
     text = f"Of {spread.samples} samples, {spread.failed} failed. The mean evacuation time is {shown(spread.mean)} s."
     if spread.exceedance is not None:
         chance = f"{spread.exceedance:.1%} ± {spread.exceedance_error:.1%}"
@@ -68,10 +79,10 @@ def _spread_sections(spread: Spread) -> list[Section]:
         (f"{float(level):.0%}", with_error(time, spread.quantile_errors[level]))
         for level, time in spread.quantiles.items()
     ]
-    shares = [
-        (name, shown(share, ".0%"))
-        for name, share in (spread.shares | {"inputs together": spread.interactions}).items()
-    ]
+    rest = "inputs together"
+    if are_drawn:
+        rest = "the drawn delays, and inputs together" if spread.shares else "the drawn delays"
+    shares = [(name, shown(share, ".0%")) for name, share in (spread.shares | {rest: spread.interactions}).items()]
     return [
         Section("How long", text, [("chance", "all out within (s) ± sampling error"), *quantiles]),
         Section("What causes the variance", "", [("input", "share of the variance"), *shares]),
@@ -86,11 +97,16 @@ def run_uncertainty(
     cells: int | None,
     restart: bool,
     output: Output | None,
+    draw_delays: bool | None = None,
 ) -> Result:
     """Sample, write the results to `output` if there is one, and return them for a script and for a person."""
     (scenario, notes), scatter = scenario_with_warnings(given), scatter_in(given.fit)
+    scenario = with_delays_drawn(
+        scenario, not (given.file.uncertain or scatter) if draw_delays is None else draw_delays
+    )
     with located(given.path):
         drawn = draw(scenario, _laws(given), scatter, samples, seed)
+    are_drawn = SEED in drawn.table
     method = sampling_method(scenario, drawn.table) if cells is None else Grid(cells)
     if output:
         solved, before, on_resuming = _solved_in(output, scenario, drawn, method, restart)
@@ -105,6 +121,7 @@ def run_uncertainty(
     record |= {
         "seed": seed,
         "resumed_at": before,
+        "draw_delays": are_drawn,
         "laws": laws_of(given, scenario),
         "warnings": notes + spread.warnings,
     }
@@ -117,7 +134,7 @@ def run_uncertainty(
         plot_spread(spread, times)
         plot_bars(spread.shares, "share of the variance", shares)
         output.save("uncertainty.png", figure)
-    sections = [*_spread_sections(spread), _laws_section(given, scenario, scatter is not None)]
+    sections = [*_spread_sections(spread, are_drawn), _laws_section(given, scenario, scatter is not None)]
     images = {
         "uncertainty.png": f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
     }

@@ -8,6 +8,7 @@ from hughes_jax.errors import InputError, located
 from hughes_jax.files import schema
 from hughes_jax.files.schema.building import is_building
 from hughes_jax.files.text import read_toml
+from hughes_jax.model.distributions import Distribution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +35,11 @@ class ScenarioInput:
     @property
     def is_building(self) -> bool:
         return isinstance(self.file, schema.BuildingFile)
+
+    @property
+    def has_random_delays(self) -> bool:
+        places = (*self.file.rooms, *self.file.passages) if isinstance(self.file, schema.BuildingFile) else ()
+        return any(place.delay and isinstance(place.delay.value(), Distribution) for place in places)
 
     @property
     def paths(self) -> list[Path | None]:

@@ -32,6 +32,8 @@ Particles = Annotated[
 ]
 Differentiable = Annotated[DifferentiableName | None, typer.Option(case_sensitive=False, help="The solver.")]
 Solver = Annotated[MethodName | None, typer.Option(case_sensitive=False, help="The solver.")]
-Shut = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Shut an exit, passage or door of a building.")]
+Shut = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Shut an exit, room, passage or door; * matches many.")
+]
 Cells = Annotated[int | None, typer.Option("--cells", "--particles", metavar="N", help="The cells of the grid.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the samples.")]

@@ -14,6 +14,7 @@ FILES = {
     "fit": ("fit.toml", UNFINISHED, "fit.json", "runs.csv", "report.html", "laws.png", "runs.png"),
     "sensitivity": ("sensitivity.json", "sensitivity.png", "profile.csv"),
     "simulate": ("simulation.json", "simulation.png", "people_out.csv"),
+    "losses": ("losses.json", "losses.csv", "losses.html"),
     "sweep": ("sweep.png",),
 }
 OF_BUILDINGS = {"simulate": ("simulation.html", "network.png"), "sensitivity": ("sensitivity.html", "derivatives.png")}

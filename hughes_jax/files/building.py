@@ -8,7 +8,7 @@ from hughes_jax.files import schema
 from hughes_jax.files.text import data_path
 from hughes_jax.model.building import Building
 from hughes_jax.model.crowd import Arrivals, Crowd
-from hughes_jax.model.parts import Inflow, Passage, Room, RoomDoor
+from hughes_jax.model.parts import Closure, Inflow, Passage, Room, RoomDoor
 
 
 def _delay(table: schema.RoomTable | schema.PassageTable) -> dict[str, Any]:
@@ -51,4 +51,7 @@ def build_building(file: schema.BuildingFile, path: Path, laws: dict[str, Any]) 
         list(map(_room, file.rooms)),
         [_inflow(table, path) for table in file.arrivals],
     )
-    return Building(file.building.exits, *parts, shut=file.building.shut, **laws)
+    closures = [Closure(**table.given()) for table in file.closures]
+    return Building(
+        file.building.exits, *parts, shut=file.building.shut, closures=closures, repeated=file.repeated, **laws
+    )

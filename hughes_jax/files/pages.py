@@ -43,10 +43,11 @@ class Section:
     title: str
     text: str = ""
     rows: Sequence[Sequence[str]] = ()
+    most_printed: int = MOST_ROWS_PRINTED
 
     def __str__(self) -> str:
-        more = len(self.rows) - 1 - MOST_ROWS_PRINTED
-        table = columns(self.rows[: MOST_ROWS_PRINTED + 1]) + f"\nand {more} more" * (more > 0)
+        more = len(self.rows) - 1 - self.most_printed
+        table = columns(self.rows[: self.most_printed + 1]) + f"\nand {more} more" * (more > 0)
         return "\n".join(filter(None, (self.text, table)))
 
 
@@ -102,6 +103,8 @@ def _places(building: Building) -> Section:
                 f"from {shown_range(np.asarray(inflow.times)[[0, -1]].tolist())} s",
             )
         )
+    for name, shut in building.closures:
+        rows.append((f"closures.{name}", f"shuts {', '.join(shut)}", f"at = {_listed(values[f'closures.{name}.at'])}"))
     return Section(
         "Inputs: places", f"The exits are {', '.join(plan.exits)}. Sizes are in metres, delays in seconds.", rows
     )

@@ -11,7 +11,7 @@ from hughes_jax.model.corridor import Corridor, Doors
 from hughes_jax.model.cost import ConstantCost, InverseSpeed, LinearCost
 from hughes_jax.model.crowd import Arrivals, Crowd
 from hughes_jax.model.learned import NetworkCost, NetworkSpeed, SplineSpeed
-from hughes_jax.model.parameters import law_values, named_values, with_parameters
+from hughes_jax.model.parameters import has_parameter, law_values, with_parameters
 from hughes_jax.model.parts import Stairs
 from hughes_jax.model.problem import Problem
 from hughes_jax.model.routing import Routing
@@ -103,11 +103,10 @@ def build_problem(file: schema.ProblemFile, path: Path, fit: schema.FitFile | No
             return build_scenario(file, fit and _laws_of(fit, False))
         laws = _laws_of(fit, True).over(file.over(schema.Laws())) if fit else file
         building = build_building(file, path, build_laws(laws, True))
-        own = {name.casefold() for name in named_values(building)}
         fitted = fit.parameters if fit else {}
-        if others := [name for name in fitted if name not in own]:
+        if others := [name for name in fitted if not has_parameter(building, name)]:
             warn(f"The fit's {listed(others)} is not used, as this building has nothing of that name.")
-        building = with_parameters(building, {name: value for name, value in fitted.items() if name in own})
+        building = with_parameters(building, {name: value for name, value in fitted.items() if name not in others})
         building.validate()
         return building
 

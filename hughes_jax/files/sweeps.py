@@ -53,6 +53,7 @@ def sweep_identity(
         if isinstance(scenario, Scenario)
         else [repr(scenario.plan)]  # pyright: ignore[reportAttributeAccessIssue]
     )
+    kinds += [repr(scenario.closures)] if isinstance(scenario, Building) and scenario.closures else []
     return fingerprint(
         scenario, kinds, list(map(str, design.columns)), design.to_numpy(), method, resolution, gradients, fields
     )

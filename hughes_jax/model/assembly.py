@@ -24,7 +24,7 @@ def _known(value: Any, otherwise: float) -> float:
     return float(np.asarray(concrete)) if concrete is not None and np.isfinite(concrete) else otherwise
 
 
-def _require_distinct(names: Iterable[Any], what: str) -> None:
+def require_distinct(names: Iterable[Any], what: str) -> None:
     names = list(names)
     if not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError(f"Each of the {what} needs a name that is text and not empty.")
@@ -57,10 +57,14 @@ class _Ways:
     stair_factor: float
     ways: list[Way] = dataclasses.field(default_factory=list)
     doors: dict[str, Any] = dataclasses.field(default_factory=dict)
+    flows: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    def _door(self, name: str, width: Any) -> int:
+    def _door(self, name: str, width: Any, flow: Any) -> int:
         if width is None:
+            if flow is not None:
+                raise InputError(f"A flow needs a door. Give {name.rpartition('.')[2]} a width too.")
             return -1
+        self.flows |= {} if flow is None else {f"{name}.flow": flow}
         self.doors[name] = width
         return len(self.doors) - 1
 
@@ -72,7 +76,10 @@ class _Ways:
         if passage.people is not None and passage.crowd is not None:
             raise InputError("Give people or a crowd, not both.")
         is_stairs, name = passage.kind == "stairs", f"passages.{passage.name}"
-        doors = (self._door(f"{name}.from_door", passage.from_door), self._door(f"{name}.to_door", passage.to_door))
+        doors = (
+            self._door(f"{name}.from_door", passage.from_door, passage.from_flow),
+            self._door(f"{name}.to_door", passage.to_door, passage.to_flow),
+        )
         length = _known(passage.length, UNKNOWN_LENGTH) / (self.stair_factor if is_stairs else 1)
         shut = (passage.shut == "from", passage.shut == "to")
         self.ways.append(Way(place, (passage.from_, passage.to), doors, shut, passage.shut is True, is_stairs, length))
@@ -82,11 +89,11 @@ class _Ways:
             raise InputError("size must be two numbers: the depth and the width.")
         length = _known(room.size[0], UNKNOWN_LENGTH) / min(max(len(room.doors), 1), 2)
         names = numbered([door.name for door in room.doors], [door.to for door in room.doors])
-        _require_distinct(names, "doors")
+        require_distinct(names, "doors")
         for name, door in sorted(zip(names, room.doors, strict=True), key=lambda pair: pair[0]):
             if door.to == room.name or not door.to:
                 raise InputError("A door must lead to somewhere other than its own room.")
-            index = self._door(f"rooms.{room.name}.doors.{name}", door.width)
+            index = self._door(f"rooms.{room.name}.doors.{name}", door.width, door.flow)
             self.ways.append(Way(place, (room.name, door.to), (-1, index), (False, door.shut), False, False, length))
         if not room.doors:  # then passages lead from it, and people walk its whole depth to them
             self.ways.append(Way(place, ("", room.name), (-1, -1), (False, False), False, False, length))
@@ -115,12 +122,12 @@ def assemble(
         raise InputError('exits must list at least one junction, such as ["street"].')
     count = len(passages) + sum(max(len(room.doors), 1) for room in rooms)
     limits.require_within(count, limits.WAYS, "passages and doors of rooms", "Merge rooms that open on one passage.")
-    _require_distinct(exits, "exits")
-    _require_distinct((part.name for part in (*passages, *rooms)), "rooms and passages")
+    require_distinct(exits, "exits")
+    require_distinct((part.name for part in (*passages, *rooms)), "rooms and passages")
     passages, rooms = sorted(passages, key=lambda part: part.name), sorted(rooms, key=lambda part: part.name)
     inflows = sorted(inflows, key=lambda inflow: (inflow.at, inflow.name or "", _known(inflow.arrivals.times[0], 0)))
     inflow_names = numbered([inflow.name for inflow in inflows], [inflow.at for inflow in inflows])
-    _require_distinct(inflow_names, "arrivals")
+    require_distinct(inflow_names, "arrivals")
     ways, delays = _Ways(max(_known(stairs.down, 1), _known(stairs.up, 1))), {}
     for place, part in enumerate((*passages, *rooms)):
         with located(f"{'room' if isinstance(part, Room) else 'passage'} {part.name!r}"):
@@ -137,6 +144,10 @@ def assemble(
         tuple((name, inflow.at) for name, inflow in zip(inflow_names, inflows, strict=True)),
     )
     _require_known(plan)
+    laws = {
+        plan.dotted(k): part.delay for k, part in enumerate((*passages, *rooms)) if isinstance(part.delay, Distribution)
+    }
+    terms = {f"{name}.delay.{key}": value for name, law in laws.items() for key, value in law.terms.items()}
     return plan, {
         "sizes": as_float([(part.length, part.width) for part in passages] + [tuple(room.size) for room in rooms]),
         "head_counts": as_float([0.0 if part.people is None else part.people for part in (*passages, *rooms)]),
@@ -145,27 +156,8 @@ def assemble(
         "crowds": tuple(passage.crowd for passage in passages if passage.crowd is not None),
         "arrivals": tuple(inflow.arrivals for inflow in inflows),
         "arrival_factors": as_float(np.ones(len(inflows))),
+        "extras": {name: as_float(value) for name, value in (ways.flows | terms).items()},
     }
-
-
-def with_shut(plan: Plan, names: Iterable[str]) -> Plan:
-    """The plan with exits, passages or doors shut, by name or by dotted name."""
-    ends = {arc: plan.ways[arc // 2] for arc in range(2 * len(plan.ways))}
-    closing = {name: [arc for arc in ends if plan.junction(arc) == name] for name in plan.exits}
-    closing |= {plan.door_names[door]: [arc] for arc, way in ends.items() if (door := way.doors[arc % 2]) >= 0}
-    sealing = {key: k for k, name in enumerate(plan.passages) for key in (name, f"passages.{name}")}
-    ways = list(plan.ways)
-    for name in names:
-        if name not in closing and name not in sealing:
-            raise InputError(
-                f"There is no exit, passage or door {name!r} to shut. {suggestion(name, [*closing, *plan.passages])}"
-            )
-        for arc in closing.get(name, ()):
-            way = ways[arc // 2]
-            ways[arc // 2] = dataclasses.replace(way, shut=(way.shut[0] or arc % 2 == 0, way.shut[1] or arc % 2 == 1))
-        if name not in closing:
-            ways[sealing[name]] = dataclasses.replace(ways[sealing[name]], sealed=True)
-    return dataclasses.replace(plan, ways=tuple(ways))
 
 
 def no_way_out(plan: Plan, names: Sequence[str]) -> str:

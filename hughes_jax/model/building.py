@@ -9,17 +9,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax import limits
-from hughes_jax.errors import InputError, warn
+from hughes_jax.errors import InputError, located, warn
 from hughes_jax.model import presets
-from hughes_jax.model.assembly import assemble, no_way_out, with_shut
-from hughes_jax.model.building_names import numbers_of
-from hughes_jax.model.checked import Rules, is_traced
+from hughes_jax.model.assembly import assemble, no_way_out, require_distinct
+from hughes_jax.model.building_names import Number, numbers_of
+from hughes_jax.model.checked import Rules, Scalar, as_float, is_traced, non_negative, positive
+from hughes_jax.model.closures import Shut, with_shut
 from hughes_jax.model.corridor import Doors
 from hughes_jax.model.cost import ConstantCost, CostLaw
 from hughes_jax.model.crowd import Arrivals, Crowd
 from hughes_jax.model.distributions import is_proper, upper_bound
 from hughes_jax.model.graphs import Digraph
-from hughes_jax.model.parts import Inflow, Passage, Room, Stairs
+from hughes_jax.model.parts import Closure, Inflow, Passage, Room, Stairs
 from hughes_jax.model.plan import Plan
 from hughes_jax.model.problem import Problem, Slot
 from hughes_jax.model.routing import Routing
@@ -27,6 +28,7 @@ from hughes_jax.model.slips import slips_in
 from hughes_jax.model.speed import SpeedLaw, Weidmann
 
 SPREAD = 2.0
+SEED = "delays.seed"
 DOORWAY = 0.01
 """The metres that it takes to pass a door."""
 LAWS = ("speed.", "cost.", "doors.", "routing.", "stairs.")
@@ -35,7 +37,8 @@ LAWS = ("speed.", "cost.", "doors.", "routing.", "stairs.")
 class Building(Problem):
     """Its connections are fixed, and its numbers lie in a few arrays: reach them by dotted name.
 
-    `preset` is "imo" or "sfpe", for whichever of `speed`, `doors` and `stairs` are not given.
+    `preset` is "imo" or "sfpe", for whichever of `speed`, `doors` and `stairs` are not given. `repeated` holds
+    patterns, such as "passages.stair-*", of places that `sensitivity` and `losses` also take as a whole.
     """
 
     plan: Plan = eqx.field(static=True)
@@ -51,6 +54,11 @@ class Building(Problem):
     crowds: tuple[Crowd, ...]
     arrivals: tuple[Arrivals, ...]
     arrival_factors: Float[Array, " inflows"]
+    extras: dict[str, Scalar]
+    """The numbers that only some buildings have, by dotted name."""
+    closures: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
+    """The name of each, and what it shuts."""
+    repeated: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
         self,
@@ -66,6 +74,8 @@ class Building(Problem):
         stairs: Stairs | None = None,
         routing: Routing | None = None,
         shut: Sequence[str] = (),
+        closures: Sequence[Closure] = (),
+        repeated: Sequence[str] = (),
     ) -> None:
         laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
         self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or ConstantCost()
@@ -74,7 +84,8 @@ class Building(Problem):
         self.routing = Routing(routing.queueing, SPREAD if routing.spread is None else routing.spread)
         plan, fields = assemble(exits, passages, rooms, arrivals, self.stairs)
         self.plan = with_shut(plan, shut) if shut else plan
-        for name, value in fields.items():
+        self.repeated = tuple(sorted(set(repeated)))
+        for name, value in (fields | _closing(plan, (), fields["extras"], closures)).items():
             setattr(self, name, value)
 
     def __check_init__(self) -> None:
@@ -85,12 +96,43 @@ class Building(Problem):
         """A sentence for each thing that is allowed but can hardly be meant, such as a stair that leads nowhere."""
         return self.plan.misspellings() if is_traced(self) else slips_in(self.on_host())
 
-    def with_shut(self, *names: str) -> "Building":
-        """The same with some exits, passages or doors shut."""
+    def _with(self, **fields: Any) -> "Building":
         changed = object.__new__(Building)
-        vars(changed).update(vars(self), plan=with_shut(self.plan, names))
+        vars(changed).update(vars(self), **fields)
         changed.validate()
         return changed
+
+    def with_shut(self, *names: str) -> "Building":
+        """The same with some exits, rooms, passages or doors shut. A name may hold a `*`."""
+        return self._with(plan=with_shut(self.plan, names))
+
+    def with_closures(self, *closures: Closure) -> "Building":
+        """The same with more ways that close during the run."""
+        return self._with(**_closing(self.plan, self.closures, self.extras, closures))
+
+    def with_drawn_delays(self, seed: Any = 0) -> "Building":
+        """The same, but each person's delay is drawn from its law. The whole number `seed` is named delays.seed."""
+        return self._with(extras=self.extras | {SEED: as_float(seed)})
+
+    @property
+    def has_random_delays(self) -> bool:
+        return any(law != "fixed" for _, law in self.plan.delayed)
+
+    def delay_terms(self, key: str, otherwise: float) -> Any:
+        """Each delay's "after" or "at_most", with `otherwise` where it has none; None if no delay has one."""
+        names = [f"{self.plan.dotted(place)}.delay.{key}" for place, _ in self.plan.delayed]
+        if not any(name in self.extras for name in names):
+            return None
+        xp = jnp if is_traced(self) else np
+        return xp.stack([self.extras.get(name, np.asarray(otherwise, self.dtype)) for name in names])
+
+    def numbers(self) -> dict[str, Number]:
+        """Where each of its own numbers lies and what it is, by dotted name."""
+        return numbers_of(self.plan, tuple(self.extras))
+
+    def role_of(self, name: str) -> str:
+        number = self.numbers().get(name)
+        return name if number is None else number.role if number.role in ("door", "flow") else name.rpartition(".")[2]
 
     @property
     def standing(self) -> Any:
@@ -134,7 +176,7 @@ class Building(Problem):
         return f"out.{exit_name}"
 
     def slots(self, paths: Iterable[str]) -> dict[str, Slot]:
-        own = {name: number.slot for name, number in numbers_of(self.plan).items()}
+        own = {name: number.slot for name, number in self.numbers().items()}
         return {path: (path, None) for path in paths if path.startswith(LAWS)} | own
 
     def used_arcs(self) -> list[int]:
@@ -157,7 +199,9 @@ class Building(Problem):
             for law in {law for _, law in self.plan.delayed} - {"fixed"}:
                 own = np.array([each == law for _, each in self.plan.delayed])
                 latest = xp.where(own, upper_bound(law, *self.delays.T, rarity), latest)
-        return latest
+        after, at_most = self.delay_terms("after", 0.0), self.delay_terms("at_most", np.inf)
+        latest = latest if after is None else latest + after
+        return latest if at_most is None else xp.minimum(latest, at_most)
 
     def usable_widths(self) -> Any:
         """Each place's width, less the boundary layers of a stair."""
@@ -200,6 +244,12 @@ class Building(Problem):
             first, second = self.delays[np.array(rows)].T
             holds = (first >= 0) & (first < np.inf) & (True if law == "fixed" else is_proper(law, first, second))
             yield _each(holds, [places[plan.delayed[k][0]] for k in rows], "Its delay is negative or no distribution")
+        for name, value in self.extras.items():
+            yield (positive if self.numbers()[name].role == "flow" else non_negative)(value, name)
+        if (at_most := self.delay_terms("at_most", np.inf)) is not None:
+            after = self.delay_terms("after", 0.0)
+            names = [places[place] for place, _ in plan.delayed]
+            yield _each(at_most > (0 if after is None else after), names, "Its delay's at_most must be above its after")
         late = [places[place] for place, _ in plan.delayed]
         yield _each(self.latest_delays() <= limits.DELAY_SECONDS, late, _TOO_LATE)
         for (name, _), inflow in zip(plan.inflows, self.inflows, strict=True):
@@ -244,6 +294,21 @@ _TOO_LATE = (
     "Its delay would keep people waiting for more than a day. Delays are in seconds; a log-normal's sigma is that of "
     "the logarithm, mostly from 0.3 to 1, and a shape has no unit either. Or give two percentiles"
 )
+
+
+def _closing(
+    plan: Plan, known: tuple[tuple[str, tuple[str, ...]], ...], extras: dict[str, Any], more: Sequence[Closure]
+) -> dict[str, Any]:
+    """The fields of a building with `more` closures than the `known` ones."""
+    named = [(each.name, (each.shut,) if isinstance(each.shut, str) else tuple(each.shut)) for each in more]
+    require_distinct((name for name, _ in (*known, *named)), "closures")
+    for name, shut in named:
+        with located(f"closure {name!r}"):
+            if not shut:
+                raise InputError("It must name something to shut.")
+            Shut.named(plan, shut)
+    times = {f"closures.{each.name}.at": as_float(each.at) for each in more}
+    return {"closures": tuple(sorted((*known, *named))), "extras": extras | times}
 
 
 def _each(holds: Any, names: Sequence[str], cause: str) -> tuple[Any, str]:

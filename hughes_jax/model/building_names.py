@@ -7,7 +7,17 @@ from hughes_jax.model.distributions import PARAMETERS
 from hughes_jax.model.plan import Plan
 from hughes_jax.model.problem import Slot
 
-Role = Literal["length", "width", "size", "door", "people", "density", "delay", "delay's shape", "factor", "data"]
+Role = Literal[
+    "length", "width", "size", "door", "flow", "people", "density", "delay", "delay's shape", "factor", "time", "data"
+]
+_OF_EXTRAS: dict[str, Role] = {
+    "flow": "flow",
+    "after": "delay",
+    "at_most": "delay's shape",
+    "at": "time",
+    "seed": "data",
+}
+"""By the last part of their names, which is always our own."""
 _SECONDS = ("median", "scale", "high")
 """The parameter of each law of delay that is in seconds and says how late people are."""
 
@@ -51,8 +61,8 @@ def _of_doors(plan: Plan) -> dict[str, Number]:
 
 
 @functools.lru_cache(64)
-def numbers_of(plan: Plan) -> dict[str, Number]:
-    """Every number of the places, the doors, the delays and the arrivals."""
+def numbers_of(plan: Plan, extras: tuple[str, ...] = ()) -> dict[str, Number]:
+    """Every number of the places, the doors, the delays and the arrivals, and a building's `extras`."""
     numbers = _of_places(plan) | _of_doors(plan)
     for k, (place, law) in enumerate(plan.delayed):
         name, words = f"{plan.dotted(place)}.delay", f"delay in {plan.places[place]}"
@@ -65,4 +75,9 @@ def numbers_of(plan: Plan) -> dict[str, Number]:
         for key in ("times", "people"):
             numbers[f"arrivals.{name}.{key}"] = Number((f"arrivals.{k}.{key}", None), "data", name)
         numbers[f"arrivals.{name}.factor"] = Number(("arrival_factors", (k,)), "factor", name)
+    for name in extras:
+        owner, _, key = name.rpartition(".")
+        place = owner.partition(".")[2].removesuffix(".delay")
+        words = numbers[owner].words if key == "flow" else f"time before the alarm in {place}"
+        numbers[name] = Number((f"extras.{name}", None), _OF_EXTRAS[key], words)
     return numbers

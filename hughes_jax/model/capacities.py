@@ -37,8 +37,12 @@ class Capacities:
         xp, routes = jnp if is_traced((building, capacity)) else np, building.plan.routes
         door = np.array([door for lane in routes.lanes for door in lane.doors])
         arcs, is_doorway = np.arange(door.size), np.arange(door.size // 2) >= len(building.plan.places)
-        usable = building.door_widths - 2 * building.doors.boundary_layer
-        doors = xp.append(building.doors.specific_flow * usable, xp.asarray(NO_DOOR, building.dtype))[door]
+        doors = building.doors.specific_flow * (building.door_widths - 2 * building.doors.boundary_layer)
+        own = [building.extras.get(f"{name}.flow") for name in building.plan.door_names]
+        if any(flow is not None for flow in own):
+            stated = xp.stack([np.zeros((), building.dtype) if flow is None else flow for flow in own])
+            doors = xp.where(np.array([flow is None for flow in own]), doors, stated)
+        doors = xp.append(doors, xp.asarray(NO_DOOR, building.dtype))[door]
         width = xp.where(is_doorway, DOORWAY_WIDTH * doors[1::2] / capacity, building.way_sizes()[1])
         passing = (width[:, None] * building.paces() * capacity).ravel()
         front = xp.ones_like(passing)

@@ -13,6 +13,12 @@ PARAMETERS = {
     "gamma": ("scale", "shape"),
     "normal": ("mean", "deviation"),
 }
+NAMED = {
+    "imo-day": {"median": math.exp(3.44), "sigma": 0.94, "at_most": 300.0},
+    "imo-night": {"median": math.exp(3.95), "sigma": 0.84, "after": 400.0, "at_most": 700.0},
+}
+"""The truncated log-normal response times of IMO's MSC.1/Circ.1238, as the FDS+Evac verification files quote them."""
+LEAST_KEPT = 0.01
 
 
 def _frozen(law: str, first: float, second: float) -> Any:
@@ -49,26 +55,66 @@ def _through(law: str, percentiles: Mapping[Any, float]) -> tuple[float, float]:
 
 
 class Distribution:
-    """A `law` of `PARAMETERS` with its two parameters, or with two `percentiles` such as `{1: 30, 99: 90}`."""
+    """A `law` of `PARAMETERS` with its two parameters, or with two `percentiles` such as `{1: 30, 99: 90}`.
 
-    def __init__(self, law: str, percentiles: Mapping[Any, float] | None = None, **parameters: Any) -> None:
+    `after` is added to the law's value, and `at_most` truncates the sum: what lies beyond is left out, not piled up.
+    A law of `NAMED` needs no parameters; `after` then moves its upper end too.
+    """
+
+    def __init__(
+        self,
+        law: str,
+        percentiles: Mapping[Any, float] | None = None,
+        *,
+        after: Any = None,
+        at_most: Any = None,
+        **parameters: Any,
+    ) -> None:
+        if law in NAMED:
+            if parameters or percentiles:
+                raise InputError(f"The law {law!r} has its own parameters. It takes only after and at_most.")
+            law, parameters, later = "lognormal", dict(NAMED[law]), 0.0 if after is None else after
+            at_most = parameters["at_most"] + later if at_most is None else at_most
+            after = parameters["after"] + later if "after" in parameters else after
+            parameters = {name: parameters[name] for name in PARAMETERS[law]}
         if law not in PARAMETERS:
-            raise InputError(f"Unknown law {law!r}. {suggestion(str(law), PARAMETERS)}")
+            raise InputError(f"Unknown law {law!r}. {suggestion(str(law), [*PARAMETERS, *NAMED])}")
         names = PARAMETERS[law]
         if set(parameters) != (set(names) if percentiles is None else set()):
             raise InputError(f"The law {law!r} takes {names[0]} and {names[1]}, or else two percentiles.")
         self.law = law
         self.values = tuple(map(parameters.get, names)) if percentiles is None else _through(law, percentiles)
-        if all(isinstance(value, int | float) for value in self.values) and not is_proper(law, *self.values):
+        self.terms = {key: value for key, value in (("after", after), ("at_most", at_most)) if value is not None}
+        if all(isinstance(value, int | float) for value in (*self.values, *self.terms.values())):
+            self._require_proper()
+
+    def _require_proper(self) -> None:
+        law, names = self.law, PARAMETERS[self.law]
+        if not is_proper(law, *self.values):
             needs = "low below high" if law == "uniform" else f"{' and '.join(names[law == 'normal' :])} above 0"
             raise InputError(f"The law {law!r} needs {needs}, not {self.values}.")
+        if "at_most" in self.terms and not self._kept() > LEAST_KEPT:
+            raise InputError(
+                f"at_most = {self.terms['at_most']:g} leaves next to nothing of the law. It bounds the sum of after "
+                "and the law's own value."
+            )
+
+    def _untruncated(self) -> Any:
+        return _frozen(self.law, *map(float, self.values))  # pyright: ignore[reportArgumentType]
+
+    def _kept(self) -> float:
+        if "at_most" not in self.terms:
+            return 1.0
+        return float(self._untruncated().cdf(self.terms["at_most"] - self.terms.get("after", 0.0)))
 
     def quantile(self, share: Any) -> Any:
         """The value below which `share` of the law lies."""
-        return _frozen(self.law, *map(float, self.values)).ppf(share)  # pyright: ignore[reportArgumentType]
+        import numpy as np  # the schema of files does without it
+
+        return self._untruncated().ppf(np.multiply(share, self._kept())) + self.terms.get("after", 0.0)
 
     def __repr__(self) -> str:
-        pairs = zip(PARAMETERS[self.law], self.values, strict=True)
+        pairs = (*zip(PARAMETERS[self.law], self.values, strict=True), *self.terms.items())
         return f"{self.law}({', '.join(f'{name}={value:.4g}' for name, value in pairs)})"
 
 

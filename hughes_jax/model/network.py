@@ -77,10 +77,12 @@ def _progress(plan: "Plan") -> Callable[[Node, Node], bool]:
             continue
         for end, is_shut in zip(way.ends, way.shut, strict=True):
             steps += [] if is_shut else [(way.place, end)] if way.sealed else [(way.place, end), (end, way.place)]
-    steps = [step for step in steps if step[0] not in plan.exits] + [(name, SAFETY) for name in plan.exits]
+    sealed = {plan.places[way.place] for way in plan.ways[len(plan.passages) :] if way.sealed}
+    steps = [step for step in steps if step[0] not in plan.exits and step[1] not in sealed]
+    steps += [(name, SAFETY) for name in plan.exits]
     backwards, is_step = Digraph([step[::-1] for step in steps]), set(steps)
     safe_without = functools.cache(lambda node: backwards.reached(SAFETY, without=node))
-    return lambda here, there: (here, there) in is_step and safe_without(here)[backwards.index[there]]
+    return lambda here, there: (here, there) in is_step and bool(safe_without(here)[backwards.index[there]])
 
 
 def _lanes(plan: "Plan", leads_on: Callable[[Node, Node], bool]) -> list[Lane]:

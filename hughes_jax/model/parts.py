@@ -29,6 +29,7 @@ class Passage:
 
     `from_door` and `to_door` are the widths of doors at its ends. `people` are spread evenly, or stand as a `crowd`.
     `delay` is seconds or a `Distribution`. `shut` keeps everyone from entering, or with "from" or "to" closes that end.
+    `from_flow` and `to_flow` are the people a second that those doors pass, if their widths are not to decide it.
     """
 
     name: str
@@ -43,16 +44,22 @@ class Passage:
     crowd: Crowd | None = None
     delay: Any = None
     shut: bool | Literal["from", "to"] = False
+    from_flow: Any = None
+    to_flow: Any = None
 
 
 @dataclasses.dataclass(frozen=True)
 class RoomDoor:
-    """A door from a room to a junction, an exit or another room. By default it is named after where it leads."""
+    """A door from a room to a junction, an exit or another room. By default it is named after where it leads.
+
+    `flow` is the people a second that it passes, as for a turnstile. By default its width decides that.
+    """
 
     to: str
     width: Any
     name: str | None = None
     shut: bool = False
+    flow: Any = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,3 +80,12 @@ class Inflow:
     at: str
     arrivals: Arrivals
     name: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Closure:
+    """From `at` seconds on, nobody enters what `shut` names: one or more exits, doors, passages or rooms."""
+
+    name: str
+    shut: str | Sequence[str]
+    at: Any

@@ -23,6 +23,7 @@ else:
     from equinox import AbstractVar
 
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
+DOOR_WIDTHS = ("corridor.left", "corridor.right")
 Slot = tuple[str, Any]
 """Where a named value lies: the path of an array, and an index into it or None for all of it."""
 
@@ -74,6 +75,10 @@ class Problem(Checked):
     @abc.abstractmethod
     def out_figure(self, exit_name: str) -> str:
         """What the people who leave by an exit are called among the figures."""
+
+    def role_of(self, name: str) -> str:
+        """What a parameter is. A pattern may only match those of one role."""
+        return "door" if name in DOOR_WIDTHS else name
 
     @property
     def figure_names(self) -> tuple[str, ...]:

@@ -33,6 +33,7 @@ class Status(enum.IntEnum):
     FLOW_HAS_SEVERAL_PEAKS = 5
     PEOPLE_LOST = 6
     CELLS_TOO_LONG = 7
+    CUT_OFF = 8
 
     @property
     def advice(self) -> str:
@@ -49,6 +50,7 @@ class Status(enum.IntEnum):
             "on jax_enable_x64; otherwise this is a fault of the solver or of a law.",
             Status.CELLS_TOO_LONG: "The building has grown far beyond the lengths that its cells were counted for. "
             "Build it at its greatest lengths, or give method=Grid(cells).",
+            Status.CUT_OFF: "A closure cuts people off from every exit, so there is no evacuation time.",
         }[self]
 
     def require_finished(self) -> None:
@@ -66,6 +68,8 @@ class Outflow(eqx.Module):
     mean_egress_time: Scalar
     imbalance: Scalar | None = None
     """The people who left or are still inside, less the crowd. Particles cannot be lost, so they have none."""
+    cut_off: Float[Array, " places"] | None = None
+    """The people whom closures have trapped, in each place of a building and then outside each inflow."""
 
     def clear_times(self) -> Float[Array, " exits"]:
         """When all but a thousandth of each exit's people have left by it."""

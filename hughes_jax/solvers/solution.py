@@ -132,8 +132,10 @@ def _vouched_for(scenario: Problem, run: Run) -> Run:
     # That reaches only the numbers which the solve came to use, so each is also added in, times 0 or NaN.
     spoilt = 0 * trust * sum(jnp.sum(jnp.where(jnp.isfinite(leaf), leaf, 0)) for leaf in jax.tree.leaves(scenario))
     outflow = jax.tree.map(lambda leaf: leaf * anyone + jnp.asarray(spoilt, leaf.dtype), run.outflow)
-    if run.outflow.imbalance is not None:  # it is the evidence for one kind of failure
-        outflow = dataclasses.replace(outflow, imbalance=run.outflow.imbalance)
+    for name, failure in (("imbalance", Status.PEOPLE_LOST), ("cut_off", Status.CUT_OFF)):
+        if (evidence := getattr(run.outflow, name)) is not None:  # it outlives the failure that it shows
+            kept = jnp.where(status == failure.value, evidence, getattr(outflow, name))
+            outflow = dataclasses.replace(outflow, **{name: kept})
     states = (run.snapshots, run.history)
     snapshots, history = jax.tree.map(lambda leaf: leaf * trust if eqx.is_inexact_array(leaf) else leaf, states)
     return Run(status, outflow, snapshots, run.turns, history)

@@ -11,6 +11,7 @@ from hughes_jax.files.schema.base import AnyCase, NonNegative, Number, Positive,
 from hughes_jax.files.schema.layouts import LayoutTable, Moment
 from hughes_jax.files.schema.questions import Delay, Questions
 from hughes_jax.files.schema.scenario import CrowdTable, Laws, ScenarioFile
+from hughes_jax.files.schema.storeys import Copy, copies_of, pattern_of
 from hughes_jax.files.text import PerhapsThousands, data_path, read_toml
 
 Name = Annotated[str, AfterValidator(lambda name: name.strip()), Field(min_length=1)]
@@ -36,6 +37,7 @@ class RoomDoorTable(Table):
     width: Positive
     name: Name | None = None
     shut: bool = False
+    flow: Positive | None = None
 
 
 class RoomTable(Named):
@@ -57,6 +59,16 @@ class PassageTable(Named):
     crowd: CrowdTable | None = None
     delay: Delay | None = None
     shut: Annotated[bool | Literal["from", "to"], AnyCase] = False
+    from_flow: Positive | None = None
+    to_flow: Positive | None = None
+
+
+class ClosureTable(Named):
+    shut: Name | Annotated[list[Name], Field(min_length=1)]
+    at: NonNegative
+
+
+PLACES = {"rooms": RoomTable, "passages": PassageTable}
 
 
 class InflowTable(LayoutTable):
@@ -96,33 +108,49 @@ def _thousands(name: str, table: dict[str, Any]) -> list[str]:
     ]
 
 
+def _checked(kind: str, copy: Copy) -> Table:
+    with located(copy.place(kind)):
+        return validated(PLACES[kind], copy.table)
+
+
+def _patterns(kind: str, table: dict[str, Any]) -> list[str]:
+    name, doors = f"{kind}.{pattern_of(table['name'])}", table.get("doors", [])
+    return [name, *(f"{name}.doors.{pattern_of(door.get('name', door['to']))}" for door in doors)]
+
+
 class BuildingFile(Laws, Questions):
     building: BuildingTable
     rooms: list[RoomTable] = []
     passages: list[PassageTable] = []
     arrivals: list[InflowTable] = []
+    closures: list[ClosureTable] = []
+    _repeated: list[str] = PrivateAttr(default_factory=list)
     _slips: list[str] = PrivateAttr(default_factory=list)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _defaults_and_size(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        count = sum(len(data[key]) for key in ("rooms", "passages") if isinstance(data.get(key), list))
-        limits.require_within(count, limits.WAYS, "rooms and passages", "Merge rooms that open on one passage.")
-        return data if data.get("cost") else data | {"cost": {"law": "constant"}}
 
     @model_validator(mode="wrap")
     @classmethod
-    def _with_slips(cls, data: Any, handler: Any) -> Any:
-        file = handler(data)
-        if isinstance(data, dict):
-            tables = [
-                (f"{kind}.{table['name']}", table) for kind in ("rooms", "passages") for table in data.get(kind, ())
-            ]
-            tables += [(f"arrivals.{table['at']}", table) for table in data.get("arrivals", ())]
-            file._slips = [note for name, table in tables for note in _thousands(name, table)]
+    def _spelt_out(cls, data: Any, handler: Any) -> Any:
+        if not isinstance(data, dict):
+            return handler(data)
+        kinds = [kind for kind in PLACES if isinstance(data.get(kind), list)]
+        copies = {kind: copies_of(kind, data[kind]) for kind in kinds}
+        count = sum(map(len, copies.values()))
+        limits.require_within(count, limits.WAYS, "rooms and passages", "Merge rooms that open on one passage.")
+        tables = {kind: [_checked(kind, copy) for copy in own] for kind, own in copies.items()}
+        file = handler(data | tables | ({} if data.get("cost") else {"cost": {"law": "constant"}}))
+        written = [(f"{kind}.{copy.table['name']}", copy.table) for kind, own in copies.items() for copy in own]
+        written += [(f"arrivals.{table['at']}", table) for table in data.get("arrivals", ())]
+        file._slips = [note for name, table in written for note in _thousands(name, table)]
+        once = [name for name, _ in written if "{n}" in name]
+        file._slips += [f"{name} has no storeys, so it stands once. Add storeys = [FIRST, LAST]." for name in once]
+        repeated = {(kind, copy.origin) for kind, own in copies.items() for copy in own if copy.storey is not None}
+        file._repeated = [name for kind, k in sorted(repeated) for name in _patterns(kind, data[kind][k])]
         return file
+
+    @property
+    def repeated(self) -> list[str]:
+        """A dotted pattern for each table that has storeys, and for each of its doors."""
+        return self._repeated
 
     @property
     def slips(self) -> list[str]:

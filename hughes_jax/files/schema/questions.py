@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from hughes_jax.errors import InputError
-from hughes_jax.files.schema.base import AnyCase, DottedKeys, Number, Positive, Range, Table
-from hughes_jax.model.distributions import Distribution
+from hughes_jax.files.schema.base import AnyCase, DottedKeys, Number, Positive, Range, Table, lower
+from hughes_jax.model.distributions import NAMED, Distribution
 
 
 class DistributionTable(Table):
@@ -20,6 +20,8 @@ class DistributionTable(Table):
     shape: Number | None = None
     mean: Number | None = None
     deviation: Number | None = None
+    after: Number | None = None
+    at_most: Number | None = None
 
     def built(self) -> Distribution:
         return Distribution(**self.given())
@@ -34,6 +36,8 @@ class DistributionTable(Table):
 
 
 def _seconds_or_law(value: Any) -> Any:
+    if isinstance(value, str) and lower(value) in NAMED:
+        return {"law": value}
     return value if isinstance(value, dict) else {"law": "uniform", "low": value, "high": value}
 
 
@@ -41,7 +45,9 @@ class DelayTable(DistributionTable):
     """Seconds are held as a uniform law of no width."""
 
     def value(self) -> Distribution | float:
-        return self.low if self.low is not None and self.low == self.high else self.built()
+        if self.low is not None and self.low == self.high:
+            return self.low + (self.after or 0.0)
+        return self.built()
 
 
 Delay = Annotated[DelayTable, BeforeValidator(_seconds_or_law)]

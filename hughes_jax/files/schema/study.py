@@ -123,7 +123,7 @@ class StudyFile(Setting):
     def _gather_building(cls, data: Any, handler: Any) -> Any:
         if not (isinstance(data, dict) and is_building(data)):
             return handler(data)
-        own = {key: data[key] for key in ("building", "rooms", "passages", "arrivals") if key in data}
+        own = {key: data[key] for key in ("building", "rooms", "passages", "arrivals", "closures") if key in data}
         study = {key: value for key, value in data.items() if key not in own}
         return handler(study | {"building": validated(BuildingFile, own)})
 

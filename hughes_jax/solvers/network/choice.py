@@ -91,6 +91,8 @@ class Choice(eqx.Module):
     wait: Scalar
     """The metres that a second of waiting counts for."""
     spread: Scalar
+    barriers: Float[Array, "2 arcs"] | None = None
+    """What closures add to entering each arc, and to leaving it."""
 
     @classmethod
     def of(
@@ -150,6 +152,8 @@ class Choice(eqx.Module):
         """One round of Bellman's equation; how much dearer than the best each option is; and the waits in rooms."""
         junctions, rooms = self.mesh.junctions, self.mesh.junctions.rooms_with_choice
         waits = jnp.zeros_like(along)
+        if self.barriers is not None:
+            ahead = ahead + self.barriers[0]
         if rooms.index.size:
             waits, is_room = rooms.sum(self._waits_in_rooms(people, along + ahead)), junctions.is_room_with_choice
             along = jnp.where(is_room[: along.size], along + waits - self.queueing * people.repeat(2), along)
@@ -159,6 +163,8 @@ class Choice(eqx.Module):
         if junctions.routes.beyond:  # nobody sets out to come straight back, but whoever finds that best may do it
             onwards = jnp.min(_options(junctions.beyond, along + ahead, FAR), axis=0) + junctions.crossed.take(along)
             renewed = jnp.where(junctions.beyond.index[0] >= 0, onwards, renewed)
+        if self.barriers is not None:
+            renewed = renewed + self.barriers[1]
         return renewed, options - best[None], waits
 
     def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:

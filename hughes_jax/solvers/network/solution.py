@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hughes_jax.errors import InputError, suggestion
+from hughes_jax.errors import InputError, SolveError, listed, suggestion
 from hughes_jax.model.building import Building
 from hughes_jax.model.plan import Plan
 from hughes_jax.solvers.evacuation import Evacuation
-from hughes_jax.solvers.method import Method, Outflow
+from hughes_jax.solvers.method import Method, Outflow, Status
 from hughes_jax.solvers.network.ending import last_level
 from hughes_jax.solvers.network.queues import Queue, queues_in
 from hughes_jax.solvers.network.solve import Occupancy
@@ -41,6 +41,21 @@ class BuildingSolution(Evacuation):
     outflow: Outflow
     snapshots: Occupancy | None
     history: Occupancy
+
+    def cut_off(self) -> dict[str, float]:
+        """How many people closures have trapped in each place, or outside each inflow. Not under `jit`."""
+        if self.outflow.cut_off is None or self.status != Status.CUT_OFF:
+            return {}
+        plan, people = self.scenario.plan, np.asarray(self.outflow.cut_off)
+        names = [*plan.places, *(f"arrivals.{name}" for name, _ in plan.inflows)]
+        return {names[k]: float(people[k]) for k in np.argsort(-people) if people[k] > min(SOMEBODY, people.max() / 2)}
+
+    def require_finished(self) -> "BuildingSolution":
+        """Return the solution, or raise `SolveError` with the cause. Not for use under `jit`."""
+        if not np.ndim(self.status) and (trapped := self.cut_off()):
+            places = listed(f"{people:.3g} in {name!r}" for name, people in trapped.items())
+            raise SolveError(f"{Status.CUT_OFF.advice} {sum(trapped.values()):.4g} people are cut off: {places}.")
+        return super().require_finished()
 
     def people_through(self, name: str, t: Any) -> Float[Array, "..."]:
         """How many have passed an exit, or a door by its dotted name, by time(s) `t`, the way that most go."""

@@ -19,7 +19,8 @@ from hughes_jax.solvers.cells import Cells, Flow, with_peaks
 from hughes_jax.solvers.marching import Sharpening, march
 from hughes_jax.solvers.method import Outflow, Run, Status, balanced, status_of
 from hughes_jax.solvers.network.choice import Choice
-from hughes_jax.solvers.network.delays import last_starts, latest_start
+from hughes_jax.solvers.network.closing import Closing
+from hughes_jax.solvers.network.delays import Delays
 from hughes_jax.solvers.network.ending import Ending
 from hughes_jax.solvers.network.junctions import junctions_of
 from hughes_jax.solvers.network.lanes import Arcs, Traffic, flows_ahead
@@ -139,7 +140,8 @@ def _prepared(building: Building, cells: int, people: Scalar) -> _Prepared:
         doors=capacities.doors * step,
         delayed=density * lanes.take((junctions.delays.index >= 0).astype(area.dtype)),
         is_fixed=lanes.take(np.isin(np.arange(length.size), fixed).astype(area.dtype)) > 0,
-        last_starts=last_starts(building),
+        delays=Delays.of(building),
+        closing=Closing.of(building, lanes) if building.closures else None,
         arrivals=_stacked(building.inflows),
         most_arriving=step * jnp.sum(junctions.onward.take(capacities.entering), axis=0)[flows.size :],
     )
@@ -153,7 +155,7 @@ def _start(building: Building, stepper: BuildingStepper, density: Cells) -> Stat
     )
     ahead = by_arc[:0]
     if stepper.choice is not None:
-        ahead = stepper.choice.first_costs(building, density, density - stepper.waiting_density(density, zero))
+        ahead = stepper.choice_at(zero).first_costs(building, density, density - stepper.waiting_density(density, zero))
     passing = by_arc if any(law == "fixed" for _, law in building.plan.delayed) else by_arc[:0]
     people = building.people
     return State(density, zero, entered, by_arc, by_arc, ahead, passing, people, zero, stepper.ending.start(people))
@@ -210,7 +212,8 @@ def solve_building(
     # Endless levels end the loop at once, where a building that is out of range might never empty.
     prepared = _prepared(building, cells, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf))
     stepper, step = prepared.stepper, prepared.stepper.step
-    late, is_fine = latest_start(building, stepper.last_starts), ~(prepared.longest_cell > (longest_cell or np.inf))
+    late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in building.arrivals)]))
+    is_fine = ~(prepared.longest_cell > (longest_cell or np.inf))
     waiting = jnp.ceil(jnp.minimum(jnp.nan_to_num(late), 0 if counts_waiting else limits.DELAY_SECONDS) / step)
     limit = jax.lax.stop_gradient(jnp.where(is_fine, jnp.minimum(step_limit + waiting, limits.STEPS), 1))
     sharpening = Sharpening(prepared.busy_time, SPARE_STATES) if building.plan.delayed or building.arrivals else None
@@ -225,4 +228,20 @@ def solve_building(
     status = with_peaks(jnp.where(is_fine, status, Status.CELLS_TOO_LONG.value), one_peak)
     snapshots = None if at is None or times is None else _occupancy(prepared, at, times)
     run = Run(status, outflow, snapshots, history=_occupancy(prepared, states, clock))
-    return balanced(run, people, end.remaining, end.steps)
+    run = balanced(run, people, end.remaining, end.steps)
+    return run if stepper.closing is None else _with_cut_off(run, building, stepper, end)
+
+
+def _with_cut_off(run: Run, building: Building, stepper: BuildingStepper, end: State) -> Run:
+    """The run with the people whom closures have trapped in each place and inflow. Any such fail it."""
+    assert stepper.closing is not None
+    outside = end.entered if stepper.arrivals is None else stepper.arrivals.people[:, -1] - end.entered
+    cells, inflows = stepper.closing.lost(end.steps * stepper.step, end.density * stepper.area, outside)
+    places = jax.ops.segment_sum(stepper.lanes.sum(cells), stepper.junctions.place, len(building.plan.places))
+    cut_off = jax.lax.stop_gradient(jnp.concatenate([places, inflows]))
+    is_cut_off = (run.status == Status.FINISHED.value) & (jnp.sum(cut_off) > stepper.ending.level)
+    return dataclasses.replace(
+        run,
+        status=jnp.where(is_cut_off, Status.CUT_OFF.value, run.status),
+        outflow=dataclasses.replace(run.outflow, cut_off=cut_off),
+    )

@@ -1,5 +1,7 @@
 """One time step of a whole building."""
 
+import dataclasses
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,8 @@ from hughes_jax.solvers.autodiff import computed_once
 from hughes_jax.solvers.cells import Cells, Flow
 from hughes_jax.solvers.marching import Stepper
 from hughes_jax.solvers.network.choice import Choice, Directions, Split
-from hughes_jax.solvers.network.delays import waiting
+from hughes_jax.solvers.network.closing import Closing
+from hughes_jax.solvers.network.delays import Delays
 from hughes_jax.solvers.network.ending import Emptying, Ending
 from hughes_jax.solvers.network.junctions import Junctions
 from hughes_jax.solvers.network.lanes import Arcs
@@ -78,13 +81,14 @@ class BuildingStepper(Stepper[State]):
     """The density at the start, where there is a delay."""
     is_fixed: Bool[Array, " cells"]
     """Whether that delay is the same for all."""
-    last_starts: Float[Array, " delays"]
+    delays: Delays
+    closing: Closing | None
     arrivals: Arrivals | None
     """All inflows, stacked."""
     most_arriving: Inflows
 
     def _waiting(self, steps: Scalar) -> Float[Array, " delays"]:
-        return waiting(self.laws, self.last_starts, steps * self.step, self.step)
+        return self.delays.waiting(steps * self.step, self.step)
 
     def _by_cell(self, by_group: Float[Array, " delays"]) -> Cells:
         return self.lanes.take(self.junctions.delays.take(by_group))
@@ -123,17 +127,28 @@ class BuildingStepper(Stepper[State]):
         passing = jnp.where(held < 1, state.passing, offered)
         return _at_most(held * passing + (1 - held) * _at_most(at_ends, self.doors), offered), passing
 
+    def choice_at(self, steps: Scalar) -> Choice:
+        """With the costs of whatever has closed. Once anything has, people may turn back in any passage."""
+        assert self.choice is not None
+        if self.closing is None:
+            return self.choice
+        clock = steps * self.step
+        is_allowed = self.choice.is_allowed | (self.closing.has_begun(clock) & self.junctions.leads_out)
+        return dataclasses.replace(self.choice, barriers=self.closing.costs(clock), is_allowed=is_allowed)
+
     def _directions(self, state: State, moving: Cells | float, room: Cells) -> Directions:
         if self.choice is not None:
-            return self.choice.decide(self.laws, state.density, state.density * moving, room, state.ahead)
+            return self.choice_at(state.steps).decide(
+                self.laws, state.density, state.density * moving, room, state.ahead
+            )
         return Directions(self.tailward, (self.junctions.onward.index >= 0).astype(self.step.dtype), None, state.ahead)
 
-    def _outside(self, state: State) -> tuple[Inflows, Scalar | float]:
-        """Who is ready to come in by each inflow, and how many have yet to come in all."""
+    def _outside(self, state: State) -> tuple[Inflows, Inflows]:
+        """Who is ready to come in by each inflow, and how many come by it in all."""
         if self.arrivals is None:
-            return state.entered, 0.0
+            return state.entered, state.entered
         arrived = jax.vmap(Arrivals.by, (0, None))(self.arrivals, (state.steps + 1) * self.step)
-        return jnp.minimum(arrived - state.entered, self.most_arriving), jnp.sum(self.arrivals.people[:, -1])
+        return jnp.minimum(arrived - state.entered, self.most_arriving), self.arrivals.people[:, -1]
 
     def _share_that_fits(self, asked: Array, room: Array) -> Array:
         is_full = asked > room + 1e-10 * self.ending.level
@@ -183,6 +198,9 @@ class BuildingStepper(Stepper[State]):
         entry_room = _at_most(
             ends.take(room) * jnp.where(is_head, tailward, 1 - tailward) * self.entry_room, self.doors
         )
+        if self.closing is not None:
+            enters, leaves = self.closing.openness(state.steps * self.step, self.step)
+            offered, entry_room = offered * leaves, entry_room * junctions.reverse.take(enters)
         arriving, in_all = self._outside(state)
         sent, taken = self._through_junctions(
             jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room)
@@ -192,10 +210,13 @@ class BuildingStepper(Stepper[State]):
 
         density = state.density + (flux[:-1] - flux[1:] - ends.sum(gone)) * self.per_area
         entered = state.entered + sent[offered.size :]
-        outside = in_all - jnp.sum(entered)
-        if self.arrivals is not None:  # rounding must not leave a trace of a person outside for ever
-            outside = jnp.where(outside > 30 * jnp.finfo(outside.dtype).eps * in_all, outside, 0)
-        remaining = jnp.sum(density * self.area) + outside
+        # Rounding must not leave a trace of a person outside for ever.
+        outside = jnp.where(in_all - entered > 30 * jnp.finfo(entered.dtype).eps * in_all, in_all - entered, 0)
+        remaining = jnp.sum(density * self.area) + jnp.sum(outside)
+        able = remaining
+        if self.closing is not None:
+            lost = self.closing.lost((state.steps + 1) * self.step, density * self.area, outside)
+            able = jnp.sum(density * self.area - lost[0]) + jnp.sum(outside - lost[1])
         return State(
             density=density,
             steps=state.steps + 1,
@@ -206,7 +227,7 @@ class BuildingStepper(Stepper[State]):
             passing=passing,
             remaining=remaining,
             mean_steps=state.mean_steps + (state.remaining + remaining) / (2 * self.people),
-            emptying=self.ending.advance(state.emptying, remaining, state.remaining - remaining),
+            emptying=self.ending.advance(state.emptying, able, state.remaining - remaining),
         )
 
     def is_running(self, state: State) -> Bool[Array, ""]:
