@@ -11,6 +11,7 @@ from hughes_jax.files.pages import Section, page
 from hughes_jax.files.scenario import build_problem, law_tables
 from hughes_jax.model.building import Building
 from hughes_jax.model.problem import Problem
+from hughes_jax.model.slips import IN_METRES, WIDEST_PASSAGE
 from hughes_jax.solvers.exact import Exact
 from hughes_jax.solvers.godunov import Godunov
 from hughes_jax.solvers.grid import Grid
@@ -70,6 +71,8 @@ def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
             scenario = scenario.with_shut(*given.shut) if given.shut else scenario
     else:
         notes += [f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()]
+        if (width := float(scenario.corridor.width)) > WIDEST_PASSAGE:
+            notes.append(f"corridor.width is {width:g} m. {IN_METRES}")
         if max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
             notes.append(
                 f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "

@@ -20,6 +20,8 @@ def _sections(building: Building, record: dict[str, Any]) -> list[Section]:
         f"People: {shown(record['people'])}. Rooms: {len(plan.rooms)}. Passages: {len(plan.passages)}. "
         f"Exits: {listed(exits)}. Dead ends: {listed(record['dead_ends']) or 'none'}."
     )
+    for closure in record["closures"]:
+        parts += f"\nFrom {closure['at']:g} s on, nobody enters {listed(closure['shut'])}."
     routes = [
         (
             route["start"],
@@ -45,6 +47,10 @@ def run_check(given: ScenarioInput, output: Output | None) -> Result:
         "open_exits": [building.exit_names[k] for k in building.open_exits],
         "routes": [vars(walk) for walk in shortest_walks(building)],
         "dead_ends": building.plan.dead_ends(),
+        "closures": [
+            {"name": name, "shut": shut, "at": float(building.extras[f"closures.{name}.at"])}
+            for name, shut in building.closures
+        ],
         **cut_record(building),
         "laws": laws_of(given, building),
         "warnings": notes,

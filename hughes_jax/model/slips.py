@@ -18,6 +18,7 @@ NARROWEST = 0.6
 """Hardly anyone fits through fewer metres."""
 WIDEST_DOOR, WIDEST_STAIR, WIDEST_PASSAGE, LONGEST_STAIR, LONGEST_PASSAGE, LARGEST_ROOM = 20, 20, 50, 500, 1000, 250
 """More metres than these are more likely centimetres or millimetres."""
+IN_METRES = "Sizes are in metres: is this one in centimetres or millimetres?"
 LATEST_START = 7200.0
 MOST_OF_A_KIND = 5
 
@@ -33,7 +34,7 @@ def _sizes(building: "Building") -> Iterator[str]:
         most = {"door": WIDEST_DOOR, "width": widest, "length": longest, "size": LARGEST_ROOM}[role]
         said = f"{name} is {' by '.join(f'{each:g}' for each in metres)} m"
         if metres.max() > most:
-            yield f"{said}. Sizes are in metres: is this one in centimetres or millimetres?"
+            yield f"{said}. {IN_METRES}"
         elif role != "length" and metres[-1] < NARROWEST * (1 - 1e-6):
             yield f"{said}. Hardly anyone fits through less than {NARROWEST} m, but the model lets people pass."
 
