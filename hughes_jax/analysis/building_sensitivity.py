@@ -95,8 +95,8 @@ def _numbers(tree: Building) -> dict[str, float]:
 
 def _roles(building: Building) -> dict[str, str]:
     """The role of each of the `_numbers`."""
-    roles = collections.defaultdict(lambda: "law", dict.fromkeys(BOUNDARY_LAYERS, "boundary layer"))
     values = named_values(building)
+    roles: dict[str, str] = {name: "boundary layer" if name in BOUNDARY_LAYERS else "law" for name in entries(values)}
     for name, number in building.numbers().items():
         roles |= dict.fromkeys(entries({name: values[name]}), number.role)
         roles |= {f"{name}[0]": "length"} if number.role == "size" else {}

@@ -72,12 +72,13 @@ def run_simulate(
         name: float(getattr(on_host, name)) for name in UNITS if name != "mean_transit_time" or scenario.arrivals
     }
     turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()[: len(times)]
+    laws = laws_of(given, scenario)
     record = figures | {
         "times": times,
         "turning_point": turning,
         "people": scenario.head_count(),
         "imbalance": float(on_host.imbalance),
-        "laws": laws_of(given, scenario),
+        "laws": laws,
         "method": name_of(solver),
         "particles": solver.resolution,
     }
@@ -94,7 +95,7 @@ def run_simulate(
             dict(zip(("particle", "time", "to"), turn, strict=True)) for turn in solution.turns.as_list()
         ]
         rows.append(("particles turning round", f"{solution.turns.count} of {solver.resolution + 1}"))
-    text = f"{columns(rows)}\n\n{laws_text(record['laws'])}\n{theory}"
+    text = f"{columns(rows)}\n\n{laws_text(laws)}\n{theory}"
     if output:
         _write(output, solution, record, animation)
         text += f"\nFigures and results are in {output.folder}."

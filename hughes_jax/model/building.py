@@ -198,7 +198,7 @@ class Building(Problem):
             latest = xp.max(self.delays, axis=1)
             for law in {law for _, law in self.plan.delayed} - {"fixed"}:
                 own = np.array([each == law for _, each in self.plan.delayed])
-                latest = xp.where(own, upper_bound(law, *self.delays.T, rarity), latest)
+                latest = xp.where(own, upper_bound(law, self.delays[:, 0], self.delays[:, 1], rarity), latest)
         after, at_most = self.delay_terms("after", 0.0), self.delay_terms("at_most", np.inf)
         latest = latest if after is None else latest + after
         return latest if at_most is None else xp.minimum(latest, at_most)

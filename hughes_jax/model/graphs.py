@@ -22,7 +22,7 @@ def _reached(graph: sparse.csr_array, start: int) -> Nodes:
 class Digraph:
     """Directed edges, of which several may join the same two nodes."""
 
-    def __init__(self, edges: Sequence[tuple[Hashable, Hashable]]) -> None:
+    def __init__(self, edges: Sequence[tuple[Hashable, ...]]) -> None:
         self.index = {node: k for k, node in enumerate(dict.fromkeys(node for edge in edges for node in edge))}
         self._tails, self._heads = np.array([[self.index[node] for node in edge] for edge in edges], np.int32).T
 

@@ -90,9 +90,9 @@ def _lanes(plan: "Plan", leads_on: Callable[[Node, Node], bool]) -> list[Lane]:
     rooms = {name: rooms[name] for name in plan.rooms}
     lanes = [Lane("stairs" if way.is_stairs else "level", way.place, way.ends, way.doors) for way in passages]
     doorways = [
-        Lane("doorway", rooms.get(ends[0], way.place), ends, (way.doors[1],) * 2)
+        Lane("doorway", rooms.get(ends[0], way.place), ends, (way.doors[1], way.doors[1]))
         for way in plan.ways[len(passages) :]
-        for ends in (way.ends, way.ends[::-1])
+        for ends in (way.ends, (way.ends[1], way.ends[0]))
         if not way.shut[1] and leads_on(*ends)
     ]
     ways_out = collections.Counter(lane.ends[0] for lane in doorways)

@@ -136,7 +136,7 @@ def get_parameter(scenario: Problem, name: str) -> Array:
 def get_derivative(gradient: Problem, name: str) -> Array:
     """The entry of a `gradient` for `name`. For a pattern it is the sum, as all that match move together."""
     first, *others = _values(gradient, name)
-    return sum(others, first)
+    return first + sum(others)
 
 
 def _replaced(array: Any, parts: list[tuple[Any, Any]]) -> Any:

@@ -105,7 +105,7 @@ def _forwards(inputs: tuple[Stepper[State], State, _Schedule]) -> tuple[State, I
         return (state, done + taken, stop + ((taken >= most) | ~stepper.is_running(state))), (state, taken)
 
     zero = jnp.zeros((), jnp.int32)
-    return jax.lax.scan(one, (start, zero, zero), np.arange(stops.size + spare, dtype=np.int32))[1]
+    return jax.lax.scan(one, (start, zero, zero), jnp.arange(stops.size + spare, dtype=jnp.int32))[1]
 
 
 def _span_backwards(varied: Any, fixed: Any, start: Any, taken: Count, cotangents: Any) -> Any:

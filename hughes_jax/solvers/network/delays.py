@@ -56,8 +56,8 @@ class Delays(eqx.Module):
     @classmethod
     def of(cls, building: Building) -> "Delays":
         """With a seed among its numbers, the building's delays are drawn, and have a last person."""
-        places, laws = (tuple(pair[k] for pair in building.plan.delayed) for k in (0, 1))
-        people = building.standing[np.array(places, int)]
+        laws = tuple(law for _, law in building.plan.delayed)
+        people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
         terms = (building.delay_terms("after", 0.0), building.delay_terms("at_most", 1e9))
         delays = cls(laws, building.delays, people, *terms, jnp.zeros((), building.dtype), None)
         draws = _latest_draws(building.extras[SEED], people) if SEED in building.extras else None

@@ -72,4 +72,4 @@ class Traffic(eqx.Module):
 
     def is_allowed(self, junctions: Junctions) -> Bool[Array, " arcs"]:
         """Whoever has chosen a passage in which nobody starts or comes the other way walks on to its end."""
-        return junctions.leads_out & (self.is_used | ~self.is_chosen[np.arange(self.is_used.size) ^ 1])
+        return (self.is_used | ~self.is_chosen[np.arange(self.is_used.size) ^ 1]) & junctions.leads_out

@@ -43,7 +43,7 @@ def cells_needed(building: Building, ranges: Mapping[str, Any]) -> int:
 
 def _owners(counts: Int[Array, " lanes"], size: int) -> tuple[Int[Array, " size"], Int[Array, " size"]]:
     """For items that are dealt out in runs of `counts`: whose each is, and its rank in that run."""
-    ends, items = jnp.cumsum(counts), np.arange(size, dtype=np.int32)
+    ends, items = jnp.cumsum(counts), jnp.arange(size, dtype=jnp.int32)
     owner = jnp.sum(items[:, None] >= ends[None, :-1], axis=1, dtype=jnp.int32)
     return owner, items - (ends - counts)[owner]
 

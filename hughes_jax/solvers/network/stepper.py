@@ -191,7 +191,7 @@ class BuildingStepper(Stepper[State]):
         )
 
         at_ends = jnp.where(is_head, ends.take(forth), ends.take(back))
-        ready = at_ends if isinstance(moving, float) else at_ends * ends.take(moving)
+        ready = at_ends if isinstance(moving, float) else at_ends * ends.take(jnp.asarray(moving))
         offered, passing = self._offered(state, at_ends, ready, waits)
         # An end's cell has room for newcomers only as far as its people walk away from that end.
         tailward = ends.take(jnp.asarray(directions.tailward))
