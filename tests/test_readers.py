@@ -190,6 +190,7 @@ NAMES = ["Ann", "Bo", "Cy", "Di", "Ed", "Flo", "Gus", "Hal", "Ida", "Max"]
         (NAMES, "Max,10.25\nMin,1.5\nAverage,5.975\n"),
         (NAMES, "\nMean,5.975\nSD,3.1\nn,10\n"),
         ([f"P{k:02}" for k in range(10)], "Schnitt,5.975\nLetzter,10.25\n"),
+        ([""] * 10, ",5.975\n,10.25\n"),
     ],
 )
 def test_rows_of_statistics_are_no_people_and_max_is_one(tmp_path, labels, foot):

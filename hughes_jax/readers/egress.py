@@ -15,6 +15,7 @@ from hughes_jax.readers.frames import FRAME_NAMES
 from hughes_jax.readers.header import Kind, spelt
 from hughes_jax.readers.rows import is_statistic
 from hughes_jax.readers.source import DataFile, Paths, data_files
+from hughes_jax.readers.splitting import is_value
 from hughes_jax.readers.table import Table, as_numbers
 from hughes_jax.readers.track_table import ID_NAMES
 from hughes_jax.readers.units import folded
@@ -62,29 +63,35 @@ def _unnumbered_rows(table: Table, labels: int) -> int:
     return count if count < min(len(foot), table.rows / 2) and all(numbered[: table.rows - count]) else 0
 
 
-def _statistic_rows(table: Table, times: Seconds, labels: int) -> int:
-    """How many rows at the foot are named like a statistic, and hold one of those above. Max is a first name too."""
-    named = len(list(itertools.takewhile(lambda row: is_statistic(row[1][labels].strip()), reversed(table.foot))))
-    for count in range(min(named, times.size - 2), 0, -1):
-        above, foot = times[:-count], times[-count:]
-        is_deviation = np.abs(foot[:, None] - [[above.std(), above.std(ddof=1)]]).min(axis=1) < ROUNDING
-        if np.all(np.isin(foot, (above.max(), above.min(), above.size)) | is_deviation):
+def _holds_statistics(above: Seconds, foot: Seconds) -> bool:
+    """Whether each value at the foot is a statistic of those above."""
+    rounded = [above.sum(), above.mean(), np.median(above), above.std(), above.std(ddof=1)]
+    is_rounded = np.abs(foot[:, None] - [rounded]).min(axis=1) < ROUNDING
+    return bool(np.all(is_rounded | np.isin(foot, (above.max(), above.min(), above.size))))
+
+
+def _statistic_rows(table: Table, times: Seconds) -> int:
+    """How many rows at the foot hold statistics of those above, and show it.
+
+    They show it by their names, though Max is a first name too; or without names, by a sum or a mean out of order.
+    """
+    labels, foot = table.layout.roles.get("id"), [row for _, row in table.foot]
+    for count in range(min(len(foot), times.size - 4), 0, -1):
+        above, own = times[:-count], times[-count:]
+        is_named = any(all(is_statistic(row[column].strip()) for row in foot[-count:]) for column in table.unused)
+        has_mean = np.all(np.diff(above) >= 0) and np.any((np.abs(own - above.mean()) < ROUNDING) & (own < above[-1]))
+        has_sum = np.any(np.abs(own - above.sum()) < ROUNDING)
+        is_numbered = labels is not None and is_value(foot[-count][labels].strip())
+        if (is_named or (has_mean or has_sum) and not is_numbered) and _holds_statistics(above, own):
             return count
     return 0
 
 
 def _summary_rows(table: Table, times: Seconds) -> int:
-    """How many rows at the foot are no people, by their labels or by holding the others' sum or mean."""
-    count, labels = 0, table.layout.roles.get("id")
-    if table.rows > 3:
-        count = max((_statistic_rows(table, times, column) for column in table.unused), default=0)
-        count = count if labels is None else max(count, _unnumbered_rows(table, labels))
-    while (rest := times[: times.size - count - 1]).size > 3 and labels is None:
-        last = times[rest.size]
-        out_of_order = last < rest[-1] and np.all(np.diff(rest) >= 0)
-        if not (abs(last - rest.sum()) < ROUNDING or (out_of_order and abs(last - rest.mean()) < ROUNDING)):
-            break
-        count += 1
+    """How many rows at the foot are no people, by their labels or by their values."""
+    count, labels = _statistic_rows(table, times), table.layout.roles.get("id")
+    if labels is not None and table.rows > 3:
+        count = max(count, _unnumbered_rows(table, labels))
     if count:
         lines = listed(f"line {line}" for line, _ in table.foot[-count:])
         table.warn(f"Left out, as they look like totals or averages and not a person: {lines}.")
