@@ -102,6 +102,16 @@ class Mesh(eqx.Module):
         ends = jnp.where(is_end, jnp.stack([2 * self.way, 2 * self.way + 1]), -1)
         return TracedLink(jnp.stack([self.first, self.first + self.counts - 1], axis=1).ravel(), (ends,))
 
+    def outlet_link(self) -> TracedLink:
+        """From each end's cell to one of its lane's three values: for the tail, the head, or a cell that is both.
+
+        It spreads values over the cells as `end_link().sum` does, in half the gathers.
+        """
+        is_tail, is_head = self.offset == 0, self.offset == self.counts[self.owner] - 1
+        index = jnp.where(is_tail | is_head, 3 * self.owner + is_head + (is_tail & is_head), -1)
+        cells = jnp.stack([self.first, self.first + self.counts - 1, self.first], axis=1).ravel()
+        return TracedLink(index, (jnp.where(index[cells] == np.arange(cells.size), cells, -1)[None],))
+
     def sight_link(self, margin: int) -> TracedLink:
         """From each cell to itself, and from the margin where a passage goes on as another to the cells of that one."""
         end_cell, cells = self.end_link().index, np.arange(self.owner.size, dtype=np.int32)

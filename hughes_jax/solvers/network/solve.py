@@ -123,6 +123,7 @@ def _prepared(building: Building, cells: int, people: Scalar) -> _Prepared:
         junctions=junctions,
         lanes=lanes,
         ends=ends,
+        outlets=mesh.outlet_link(),
         is_inner=(mesh.way[1:] == mesh.way[:-1]) & is_cell[1:],
         laws=building,
         flow=flow,

@@ -57,6 +57,7 @@ class BuildingStepper(Stepper[State]):
     junctions: Junctions = eqx.field(static=True)
     lanes: TracedLink
     ends: TracedLink
+    outlets: TracedLink
     is_inner: Bool[Array, " faces"]
     """Which faces between neighbouring cells lie within a lane."""
     laws: Building
@@ -178,19 +179,26 @@ class BuildingStepper(Stepper[State]):
         more = self._merged(wishes * self._share_that_fits(jnp.sum(wishes, axis=0), refused)[None], spare)
         return sent + more[0], taken + more[1]
 
+    def _within_lanes(
+        self, demand: Cells, room: Cells, moving: Cells | float, tailward: Cells | np.ndarray
+    ) -> tuple[Float[Array, " edges"], Arcs]:
+        """Who passes from each cell to the next, and who could pass each end if all had started."""
+        is_head, forth = np.arange(self.doors.size) % 2 == 1, demand * self.carrying[1]
+        if not self.junctions.leads_out[::2].any():  # as in most buildings without a choice, so it is worth the case
+            flux, at_ends = (forth * moving)[:-1] * room[1:], jnp.where(is_head, self.ends.take(forth), 0)
+        else:
+            back, forth = demand * self.carrying[0] * tailward, forth * (1 - tailward)
+            flux = (forth * moving)[:-1] * room[1:] - (back * moving)[1:] * room[:-1]
+            at_ends = jnp.where(is_head, self.ends.take(forth), self.ends.take(back))
+        return jnp.pad(jnp.where(self.is_inner, flux, 0), 1), at_ends
+
     def advance(self, state: State) -> State:
         junctions, ends, is_head = self.junctions, self.ends, np.arange(self.doors.size) % 2 == 1
         waits = self._waiting(state.steps)
         moving = self._moving(state.density, waits) if waits.size else 1.0
         demand, room = self._demand_and_room(state.density)
         directions = self._directions(state, moving, room)
-        back = demand * directions.tailward * self.carrying[0]
-        forth = demand * (1 - directions.tailward) * self.carrying[1]
-        flux = jnp.pad(
-            jnp.where(self.is_inner, (forth * moving)[:-1] * room[1:] - (back * moving)[1:] * room[:-1], 0), 1
-        )
-
-        at_ends = jnp.where(is_head, ends.take(forth), ends.take(back))
+        flux, at_ends = self._within_lanes(demand, room, moving, directions.tailward)
         ready = at_ends if isinstance(moving, float) else at_ends * ends.take(jnp.asarray(moving))
         offered, passing = self._offered(state, at_ends, ready, waits)
         # An end's cell has room for newcomers only as far as its people walk away from that end.
@@ -208,7 +216,8 @@ class BuildingStepper(Stepper[State]):
         leaving = jnp.where(junctions.exits.index >= 0, offered, sent[: offered.size])
         gone = leaving - junctions.reverse.take(taken)
 
-        density = state.density + (flux[:-1] - flux[1:] - ends.sum(gone)) * self.per_area
+        by_outlet = jnp.stack([gone[::2], gone[1::2], gone[::2] + gone[1::2]], axis=1).ravel()
+        density = state.density + (flux[:-1] - flux[1:] - self.outlets.take(by_outlet)) * self.per_area
         entered = state.entered + sent[offered.size :]
         # Rounding must not leave a trace of a person outside for ever.
         outside = jnp.where(in_all - entered > 30 * jnp.finfo(entered.dtype).eps * in_all, in_all - entered, 0)
