@@ -1,20 +1,18 @@
 """What decides a building's evacuation: every derivative, checked by wide changes, and what to change first."""
 
 import collections
-import contextlib
 import dataclasses
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from hughes_jax.analysis.changes import Change, repeated_numbers, tried_changes
 from hughes_jax.analysis.passes import NUDGES, TIE, UNSURE, Estimates, by_grid, values_of
 from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.errors import InputError, SolveError, listed, warn
 from hughes_jax.model.building import Building
 from hughes_jax.model.cost import ConstantCost
-from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, members, named_values, with_parameters
-from hughes_jax.model.patterns import matching
+from hughes_jax.model.parameters import BOUNDARY_LAYERS, entries, named_values, with_parameters
 from hughes_jax.solvers.compiling import run_compiled
 from hughes_jax.solvers.grid import Grid
 from hughes_jax.solvers.method import Method
@@ -25,31 +23,10 @@ WIDE = 0.05
 """The share by which a parameter is changed to see whether its derivative holds."""
 HOLDS = {False: 0.04, True: 0.08}
 """Derivatives hold if wide changes bear them out to this share of the whole gradient, without and with route choice."""
-CHECKED, TRIED, SHOWN = 12, 16, 8
-HELPS, HARMS = 1e-3, 5e-3
-"""A change is listed if it has this effect, as a share. Less harm than that may be the grid's own."""
-MOST_WIDENED = 64
-STEPS = {"door": 0.1, "width": 0.1, "people": -10.0, "delay": -10.0}
-"""What an engineer can change, by role, and a step for each in metres, people or seconds."""
-_WORDS = {
-    "door": "{centimetres:g} cm more at {}",
-    "width": "{centimetres:g} cm more width of {}",
-    "people": "{less:.3g} people fewer in {}",
-    "delay": "{less:.3g} s less {}",
-}
+CHECKED = 12
 CROWDS = ("people", "density")
 SLOWING = (*CROWDS, "length", "delay", "delay's shape", "factor", "boundary layer")
 """The roles of which more makes an evacuation longer."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Change:
-    """One parameter changed by `step`, and by how much the quantity then changes in a new solve."""
-
-    parameter: str
-    step: float
-    effect: float
-    in_words: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,62 +132,28 @@ def _wide_misses(
     return misses
 
 
-def _wholes(building: Building, inputs: Mapping[str, float]) -> dict[str, list[str]]:
-    """A pattern for each number of a repeated table, with the names that it stands for."""
-    patterns = []
-    for table in building.repeated:
-        owners = matching(
-            table, [*map(building.plan.dotted, range(len(building.plan.places))), *building.plan.door_names]
-        )
-        ends = [name.removeprefix(owner) for owner in owners for name in inputs if f"{name}.".startswith(f"{owner}.")]
-        patterns += [table + end for end in dict.fromkeys(ends) if not end.startswith(".doors.")]
-    wholes = {}
-    for pattern in patterns:
-        with contextlib.suppress(InputError):  # it also fits numbers of another kind, so it means nothing
-            wholes[pattern] = members(building, pattern)
-    return {pattern: names for pattern, names in wholes.items() if len(names) > 1 and set(names) <= set(inputs)}
+def _weights(inputs: Mapping[str, float], groups: Iterable[Iterable[str]]) -> np.ndarray:
+    """For each group, the row that sums its derivatives times their inputs. The first figure is the value."""
+    return np.array([[0, *(value * (name in group) for name, value in inputs.items())] for group in map(set, groups)])
 
 
-def _in_words(building: Building, parts: Sequence[str], step: float) -> str:
-    _, role, words = building.numbers()[parts[0]]
-    if len(parts) > 1:  # the same words, with a * wherever the parts' numbers differ
-        pieces = zip(*(re.split(r"(\d+)", building.numbers()[part].words) for part in parts), strict=False)
-        words = "".join(piece[0] if len(set(piece)) == 1 else "*" for piece in pieces) + f" (each of {len(parts)})"
-    return _WORDS[role].format(words, centimetres=100 * step, less=-step)
-
-
-def _tried(
+def _errors_of_wholes(
     building: Building,
     grid: Grid,
     quantity: Quantity,
-    slopes: Mapping[str, float],
+    found: Estimates,
     wholes: Mapping[str, list[str]],
-) -> tuple[list[Change], dict[str, float]]:
-    """The changes that matter most, and what a step wider does at each door and passage. All that matter are solved."""
-    inputs, numbers = _numbers(building), building.numbers()
-    parts = {name: [name] for name in inputs if name in numbers} | dict(wholes)
-    parts = {name: own for name, own in parts.items() if own[0] in numbers and numbers[own[0]].role in STEPS}
-    least = {name: min(inputs[part] for part in own) for name, own in parts.items()}
-    steps = {name: max(STEPS[numbers[own[0]].role], -least[name] / 2) for name, own in parts.items() if least[name] > 0}
-    ranked = sorted(steps, key=lambda name: -abs(steps[name] * slopes[name]))
-    (before,) = values_of([building], grid, quantity)
-    widths = {name: steps[name] * slopes[name] for name in ranked if steps[name] > 0 and name not in wholes}
-    notable = [name for name in widths if abs(widths[name]) > HELPS * abs(before)]
-    names = list(dict.fromkeys([name for name in ranked if name in wholes][:TRIED] + ranked[:TRIED] + notable))
-    solved = names[: 2 * TRIED + MOST_WIDENED]
-    changed = [with_parameters(building, {part: inputs[part] + steps[name] for part in parts[name]}) for name in solved]
-    after = values_of(changed, grid, quantity)
-    effects, changes = dict.fromkeys(names, np.nan) | dict(zip(solved, (after - before).tolist(), strict=True)), []
-    for name, effect in effects.items():
-        if abs(effect) > (HARMS if effect > 0 and quantity.unit == "s" else HELPS) * abs(before):
-            verb = (("saves", "costs") if quantity.unit == "s" else ("takes away", "adds"))[int(effect > 0)]
-            words = f"{_in_words(building, parts[name], steps[name])} {verb} {abs(effect):.3g} {quantity.unit}"
-            changes.append(Change(name, steps[name], effect, words))
-    largest = {change.parameter: abs(change.effect) for change in changes}
-    for pattern in set(wholes) & set(largest):  # a whole ranks ahead of its parts
-        largest[pattern] = max(largest.get(name, 0) for name in (pattern, *wholes[pattern]))
-    changes.sort(key=lambda change: (-largest[change.parameter], change.parameter not in wholes))
-    return changes[:SHOWN], {name: effects.get(name, guess) for name, guess in widths.items()}
+    has_forks: bool,
+) -> dict[str, float]:
+    """Each times its input. A whole stair is smooth where every single flight has a kink, so they are not summed."""
+    inputs = _numbers(building)
+    if not (wholes := {pattern: own for pattern, own in wholes.items() if all(inputs[name] for name in own)}):
+        return {}
+    changed = [{name: inputs[name] * (1 + way) for name in own} for own in wholes.values() for way in (WIDE, -WIDE)]
+    ends = values_of([with_parameters(building, values) for values in changed], grid, quantity)
+    weights = _weights(inputs, wholes.values())
+    misses = np.abs((ends[::2] - ends[1::2]) / (2 * WIDE) - weights @ found.figures)
+    return dict(zip(wholes, np.fmax(found.errors_of(weights, not has_forks), misses).tolist(), strict=True))
 
 
 def _doubts(
@@ -221,10 +164,7 @@ def _doubts(
     groups = _crowds(building, inputs) + [
         [name] for name in inputs if roles[name] == "door" or name.startswith("cost.")
     ]
-    weights = np.array(
-        [[0, *(value * (name in group) for name, value in inputs.items())] for group in map(set, groups)]
-    )
-    if groups and (doubt := found.doubt(weights, first_order=not has_forks)) > UNSURE:
+    if groups and (doubt := found.doubt(_weights(inputs, groups), first_order=not has_forks)) > UNSURE:
         notes.append(
             f"The derivatives are unreliable: their estimated error is {doubt:.0%} of the whole gradient. They "
             "converge slowly where people change their route. The listed changes are solved anew, and do hold."
@@ -268,13 +208,15 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
     empty = np.array([not size and roles[name] in CROWDS for name, size in inputs.items()])
     slopes, errors = (np.where(empty, np.nan, each + 0.0) for each in (slopes, errors))
 
-    wholes = _wholes(building, inputs)
+    wholes = repeated_numbers(building, inputs)
+    whole_errors = _errors_of_wholes(building, coarse, quantity, found, wholes, has_forks)
+    means = {pattern: abs(np.mean([inputs[name] for name in own])) for pattern, own in wholes.items()}
 
     def by_name(values: np.ndarray) -> dict[str, float]:
         single = dict(zip(inputs, values.tolist(), strict=True))
         return {pattern: float(np.nansum([single[name] for name in own])) for pattern, own in wholes.items()} | single
 
-    (changes, widenings), notes = _tried(building, coarse, quantity, by_name(slopes), wholes), []
+    (changes, widenings), notes = tried_changes(building, coarse, quantity, inputs, by_name(slopes), wholes), []
     notes += _doubts(building, quantity, found, inputs, has_forks)
     unsure = bool(notes)
     if np.linalg.norm(misses) > HOLDS[building.has_choice] * np.linalg.norm(np.nan_to_num(slopes) * sizes):
@@ -301,9 +243,10 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
         value=float(value),
         value_error=float(found.errors[0]),
         parameters=by_name(slopes),
-        parameter_errors=by_name(errors),
+        parameter_errors=by_name(errors) | {name: error / means[name] for name, error in whole_errors.items()},
         elasticities=by_name(slopes * relative),
-        elasticity_errors=by_name(np.abs(errors * relative)),
+        elasticity_errors=by_name(np.abs(errors * relative))
+        | {name: error / abs(value or np.nan) for name, error in whole_errors.items()},
         changes=changes,
         warnings=notes,
         method="grid",

@@ -45,14 +45,17 @@ class Estimates:
     passes: tuple[np.ndarray, np.ndarray] | None = None
     """The figures of each pass on the finer grid, and on the coarser."""
 
+    def errors_of(self, weights: Float[np.ndarray, "sums figures"], first_order: bool = True) -> Figures:
+        """The estimated errors of some weighted sums of the figures. On a grid, what cancels does not count."""
+        if self.passes is None:
+            return np.abs(weights) @ self.errors
+        fine, coarse = (np.column_stack([rows[:, 0], rows @ weights.T]) for rows in self.passes)
+        return _combined(fine, coarse, np.ones(fine.shape[1]), slice(1, None), first_order)[1][1:]
+
     def doubt(self, weights: Float[np.ndarray, "sums figures"], first_order: bool = True) -> float:
-        """The estimated error of some weighted sums of the figures, as a share of their norm."""
-        best, errors = weights @ self.figures, np.abs(weights) @ self.errors
-        if self.passes is not None:  # errors that cancel in a sum do not count
-            fine, coarse = (np.column_stack([rows[:, 0], rows @ weights.T]) for rows in self.passes)
-            errors = _combined(fine, coarse, np.ones(fine.shape[1]), slice(1, None), first_order)[1][1:]
-        # A gradient that is next to nothing is not unsure for being rough.
-        return float(np.linalg.norm(errors) / max(np.linalg.norm(best), 0.01 * abs(self.figures[0]), 1e-12))
+        """The same as a share of their norm. A gradient that is next to nothing is not unsure for being rough."""
+        size = max(np.linalg.norm(weights @ self.figures), 0.01 * abs(self.figures[0]), 1e-12)
+        return float(np.linalg.norm(self.errors_of(weights, first_order)) / size)
 
 
 def _forward_pass(quantity: Quantity, scenario: Problem, method: Method) -> Array:

@@ -67,7 +67,7 @@ def _print(result: tuple[dict[str, Any], str], as_json: bool) -> None:
 
 @app.command()
 def demo(
-    building: Annotated[bool, typer.Option("--building", help="Evacuate a small office instead.")] = False,
+    building: Annotated[bool, typer.Option("--building", help="Evacuate an office of six storeys instead.")] = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
