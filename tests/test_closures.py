@@ -70,6 +70,14 @@ def test_people_turn_back_from_an_exit_that_shuts_and_go_on_in_a_passage_that_do
     assert gone_on.out["west"] == pytest.approx(15 * 1.04, abs=0.7)
 
 
+def test_those_on_a_stair_that_is_lost_go_on_from_flight_to_flight():
+    flights = [Passage(f"stair-{n}", f"at-{n}", f"at-{n - 1}", 20.0, 2.0, "stairs") for n in (1, 2)]
+    room = Room("class", (8.0, 8.0), 40, [Door("at-2", 0.8), Door("porch", 0.8)])
+    ways = [*flights, Passage("far", "porch", "yard", 120.0, 2.0)]
+    school = hj.Building(["at-0", "yard"], ways, [room], preset="imo", closures=[Closure("smoke", "stair-*", 15.0)])
+    assert hj.simulate(school, method=GRID).out["at-0"] == pytest.approx(15 * 1.04, abs=0.7)
+
+
 def test_people_who_are_cut_off_are_counted_and_named_and_there_is_no_time():
     solution = hj.simulate(WING.with_shut("west").with_closures(Closure("smoke", "porch", 20.0)), method=GRID)
     assert solution.status == hj.Status.CUT_OFF and np.isnan(solution.evacuation_time)

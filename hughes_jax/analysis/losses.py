@@ -7,7 +7,7 @@ import numpy as np
 
 from hughes_jax.errors import InputError
 from hughes_jax.model.building import Building
-from hughes_jax.model.closures import Shut
+from hughes_jax.model.closures import Shut, cut_off_rows
 from hughes_jax.model.graphs import Digraph
 from hughes_jax.model.parts import Closure
 from hughes_jax.model.patterns import matching
@@ -54,7 +54,7 @@ def _solved(_: None, building: Building, method: Method) -> BuildingSolution:
 def _trapped(building: Building, names: list[str]) -> dict[str, float]:
     """Who has no way out from the start."""
     plan, host = building.plan, building.on_host()
-    rows, arcs = set(Shut.named(plan, names).cut_off_rows(plan)), len(plan.routes.hops)
+    rows, arcs = set(cut_off_rows(plan, [Shut.named(plan, names)])), len(plan.routes.hops)
     people = {name: host.standing[k] for k, name in enumerate(plan.places) if {2 * k, 2 * k + 1} <= rows}
     inflows = enumerate(zip(plan.inflows, host.inflows, strict=True))
     people |= {f"arrivals.{name}": inflow.people[-1] for k, ((name, _), inflow) in inflows if arcs + k in rows}
@@ -84,9 +84,12 @@ def losses(building: Building, *, at: float = 0.0, method: Method | None = None)
     def solve(case: tuple[str, list[str]]) -> Loss:
         if not at and (trapped := _trapped(building, case[1])):
             return Loss(*case, np.nan, trapped)
-        closed = (
-            building.with_closures(Closure(case[0], case[1], at)) if at and case[1] else building.with_shut(*case[1])
-        )
+        # Only a closure lets those who stand on a stair go on down it.
+        is_occupied = any(building.on_host().standing[place] for place in Shut.named(building.plan, case[1]).places)
+        if case[1] and (at or is_occupied):
+            closed = building.with_closures(Closure(*case, at))
+        else:
+            closed = building.with_shut(*case[1])
         solution = run_compiled(_solved, None, closed.as_arrays(), method)
         if solution.status != Status.CUT_OFF:
             solution.require_finished()

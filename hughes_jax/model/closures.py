@@ -1,7 +1,7 @@
 """What is shut: from the start, or from some time on."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hughes_jax.errors import InputError, suggestion
 from hughes_jax.model.graphs import Digraph
@@ -54,14 +54,27 @@ class Shut:
                 entries.add(arc)
         return entries, ends
 
-    def cut_off_rows(self, plan: Plan) -> list[int]:
-        """The arcs, and after them the inflows, from which no way leads out any more."""
-        routes, (entries, ends) = plan.routes, self.barred_arcs(plan)
-        steps = [(later, row) for row, options in enumerate(routes.onward) for later in options if later not in entries]
-        steps += [(SAFETY, arc) for arc, hops in enumerate(routes.hops) if hops == 0]
-        graph = Digraph([(SAFETY, SAFETY), *(step for step in steps if step[1] not in ends)])
-        reached = graph.reached(SAFETY)
-        return [row for row in range(len(routes.onward)) if row not in graph.index or not reached[graph.index[row]]]
+    def barred_steps(self, plan: Plan) -> set[tuple[int, int]]:
+        """Each arc or inflow, with an arc that may no longer follow it. Those on a stair go on to its next flight."""
+        routes, entries, steps = plan.routes, self.barred_arcs(plan)[0], set()
+        inside = {place for place in self.places if place < len(plan.passages)}
+        for row, options in enumerate(routes.onward):
+            for arc in entries.intersection(options):
+                has_shut_door = routes.lanes[arc // 2].doors[1 - arc % 2] in self.doors
+                if has_shut_door or not {row // 2, arc // 2} <= inside:
+                    steps.add((row, arc))
+        return steps
+
+
+def cut_off_rows(plan: Plan, closures: Sequence[Shut]) -> list[int]:
+    """The arcs, and after them the inflows, from which no way leads out once all the `closures` are shut."""
+    routes, barred = plan.routes, {step for shut in closures for step in shut.barred_steps(plan)}
+    ends = {arc for shut in closures for arc in shut.barred_arcs(plan)[1]}
+    steps = [(arc, row) for row, options in enumerate(routes.onward) for arc in options if (row, arc) not in barred]
+    steps += [(SAFETY, arc) for arc, hops in enumerate(routes.hops) if hops == 0]
+    graph = Digraph([(SAFETY, SAFETY), *(step for step in steps if step[1] not in ends)])
+    reached = graph.reached(SAFETY)
+    return [row for row in range(len(routes.onward)) if row not in graph.index or not reached[graph.index[row]]]
 
 
 def with_shut(plan: Plan, names: Iterable[str]) -> Plan:

@@ -17,6 +17,7 @@ from hughes_jax.model.checked import Scalar
 from hughes_jax.model.cost import ConstantCost
 from hughes_jax.solvers.blending import SIGHT, TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.solvers.cells import Cells
+from hughes_jax.solvers.network.closing import Barriers
 from hughes_jax.solvers.network.lanes import FAR, Arcs, Ways
 from hughes_jax.solvers.network.links import Link, TracedLink
 from hughes_jax.solvers.network.mesh import Mesh
@@ -91,8 +92,8 @@ class Choice(eqx.Module):
     wait: Scalar
     """The metres that a second of waiting counts for."""
     spread: Scalar
-    barriers: Float[Array, "2 arcs"] | None = None
-    """What closures add to entering each arc, and to leaving it."""
+    barriers: Barriers | None = None
+    """The costs that closures add."""
 
     @classmethod
     def of(
@@ -152,19 +153,19 @@ class Choice(eqx.Module):
         """One round of Bellman's equation; how much dearer than the best each option is; and the waits in rooms."""
         junctions, rooms = self.mesh.junctions, self.mesh.junctions.rooms_with_choice
         waits = jnp.zeros_like(along)
-        if self.barriers is not None:
-            ahead = ahead + self.barriers[0]
+        entered = ahead if self.barriers is None else ahead + self.barriers.entering
         if rooms.index.size:
-            waits, is_room = rooms.sum(self._waits_in_rooms(people, along + ahead)), junctions.is_room_with_choice
+            waits, is_room = rooms.sum(self._waits_in_rooms(people, along + entered)), junctions.is_room_with_choice
             along = jnp.where(is_room[: along.size], along + waits - self.queueing * people.repeat(2), along)
         options = _options(junctions.onward, along + ahead, FAR)
+        options = options if self.barriers is None else options + self.barriers.options
         best = jnp.min(options, axis=0)
         renewed = jnp.where(junctions.leads_out & (junctions.exits.index < 0), best[: ahead.size], 0)
         if junctions.routes.beyond:  # nobody sets out to come straight back, but whoever finds that best may do it
-            onwards = jnp.min(_options(junctions.beyond, along + ahead, FAR), axis=0) + junctions.crossed.take(along)
+            onwards = jnp.min(_options(junctions.beyond, along + entered, FAR), axis=0) + junctions.crossed.take(along)
             renewed = jnp.where(junctions.beyond.index[0] >= 0, onwards, renewed)
         if self.barriers is not None:
-            renewed = renewed + self.barriers[1]
+            renewed = renewed + self.barriers.leaving
         return renewed, options - best[None], waits
 
     def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:

@@ -142,7 +142,7 @@ def _prepared(building: Building, cells: int, people: Scalar) -> _Prepared:
         delayed=density * lanes.take((junctions.delays.index >= 0).astype(area.dtype)),
         is_fixed=lanes.take(np.isin(np.arange(length.size), fixed).astype(area.dtype)) > 0,
         delays=Delays.of(building),
-        closing=Closing.of(building, lanes) if building.closures else None,
+        closing=Closing.of(building, junctions, lanes) if building.closures else None,
         arrivals=_stacked(building.inflows),
         most_arriving=step * jnp.sum(junctions.onward.take(capacities.entering), axis=0)[flows.size :],
     )

@@ -161,7 +161,9 @@ class BuildingStepper(Stepper[State]):
         accepted = self._share_that_fits(asked, room)
         return jnp.sum(wanted * self.junctions.onward.take(accepted), axis=0), asked * accepted
 
-    def _through_junctions(self, offered: Rows, directions: Directions, room: Arcs) -> tuple[Rows, Arcs]:
+    def _through_junctions(
+        self, offered: Rows, directions: Directions, room: Arcs, is_open: Split | float
+    ) -> tuple[Rows, Arcs]:
         """People first ask for the way that they prefer. Those who find it full then try the others.
 
         A room's doors also draw people by what they can take. Then all empty together as the queue ends, and the share
@@ -171,11 +173,12 @@ class BuildingStepper(Stepper[State]):
         if is_room.any():
             drawn = split * (self.junctions.onward.take(room) + TRICKLE * self.step)
             split = jnp.where(is_room[None], drawn / jnp.where(is_room, jnp.sum(drawn, axis=0), 1)[None], split)
-        sent, taken = self._merged(offered[None] * split, room)
+        wanted = offered[None] * split * is_open
+        sent, taken = self._merged(wanted, room)
         if directions.willing is None:
             return sent, taken
-        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, offered - sent))
-        wishes = directions.willing * self.junctions.onward.take(spare)
+        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, jnp.sum(wanted, axis=0) - sent))
+        wishes = directions.willing * is_open * self.junctions.onward.take(spare)
         more = self._merged(wishes * self._share_that_fits(jnp.sum(wishes, axis=0), refused)[None], spare)
         return sent + more[0], taken + more[1]
 
@@ -206,12 +209,13 @@ class BuildingStepper(Stepper[State]):
         entry_room = _at_most(
             ends.take(room) * jnp.where(is_head, tailward, 1 - tailward) * self.entry_room, self.doors
         )
+        is_open = 1.0
         if self.closing is not None:
-            enters, leaves = self.closing.openness(state.steps * self.step, self.step)
-            offered, entry_room = offered * leaves, entry_room * junctions.reverse.take(enters)
+            openness = self.closing.openness(state.steps * self.step, self.step)
+            offered, is_open = offered * openness.leaving, openness.options
         arriving, in_all = self._outside(state)
         sent, taken = self._through_junctions(
-            jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room)
+            jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room), is_open
         )
         leaving = jnp.where(junctions.exits.index >= 0, offered, sent[: offered.size])
         gone = leaving - junctions.reverse.take(taken)
