@@ -75,7 +75,8 @@ def test_those_on_a_stair_that_is_lost_go_on_from_flight_to_flight():
     room = Room("class", (8.0, 8.0), 40, [Door("at-2", 0.8), Door("porch", 0.8)])
     ways = [*flights, Passage("far", "porch", "yard", 120.0, 2.0)]
     school = hj.Building(["at-0", "yard"], ways, [room], preset="imo", closures=[Closure("smoke", "stair-*", 15.0)])
-    assert hj.simulate(school, method=GRID).out["at-0"] == pytest.approx(15 * 1.04, abs=0.7)
+    # The room's door takes one step of 0.7 s to pass.
+    assert hj.simulate(school, method=GRID).out["at-0"] == pytest.approx((15 - 0.7) * 1.04, abs=0.3)
 
 
 def test_people_who_are_cut_off_are_counted_and_named_and_there_is_no_time():
