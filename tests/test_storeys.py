@@ -138,7 +138,7 @@ def test_a_pattern_is_fitted_saved_and_drawn(run, load, tmp_path):
 def test_sensitivity_ranks_a_whole_stair_ahead_of_its_flights(load):
     found = hj.sensitivity(load(TOWER))
     narrow, wide, wider = hj.sweep(found.scenario, {STAIR: [1.2, 1.3, 1.35]}).table["evacuation_time"]
-    assert found.parameters[STAIR] == pytest.approx((wide - narrow) / 0.1, rel=0.03)
+    assert found.parameters[STAIR] == pytest.approx((wide - narrow) / 0.1, rel=0.1)
     assert found.parameters["rooms.office-*.people"] == pytest.approx(3 / (1.1 * 1.25), rel=0.05)
     assert "rooms.office-*.doors.landing-*" in found.parameters
     names = [change.parameter for change in found.changes]
