@@ -210,7 +210,7 @@ def building_sensitivity(building: Building, quantity: Quantity, grid: Grid) -> 
 
     wholes = repeated_numbers(building, inputs)
     whole_errors = _errors_of_wholes(building, coarse, quantity, found, wholes, has_forks)
-    means = {pattern: abs(np.mean([inputs[name] for name in own])) for pattern, own in wholes.items()}
+    means = {pattern: abs(float(np.mean([inputs[name] for name in own]))) for pattern, own in wholes.items()}
 
     def by_name(values: np.ndarray) -> dict[str, float]:
         single = dict(zip(inputs, values.tolist(), strict=True))
