@@ -92,3 +92,9 @@ def test_a_buildings_interrupted_sweep_and_samples_resume_and_say_which_rows_are
     status, out, err = run(*["uncertainty", "b.toml", "--samples", "160", "--out", "spread", "--json"])
     assert status == 0 and json.loads(out)["resumed_at"] == 80, err
     assert json.loads(out)["mean"] == pytest.approx(50, abs=1.5) and "first 80 rows" in err
+
+
+@pytest.mark.parametrize(("module", "names"), json.loads((STORED / "released-modules.json").read_text()).items())
+def test_a_released_module_keeps_its_path_and_names(module, names):
+    assert not [name for name in names if not hasattr(importlib.import_module(module), name)]
+    assert importlib.import_module(module).__name__.startswith("hughes_jax")
