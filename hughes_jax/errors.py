@@ -64,3 +64,6 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     """The first few `items`, with commas between them."""
     items = list(items)
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+IN_METRES = "Sizes are in metres: is this one in centimetres or millimetres?"

@@ -23,6 +23,8 @@ POINTS = 100_000
 FIELD_VALUES = 2**24
 """Values in the snapshots of one solve, times by cells, or in the density fields of one chunk of a sweep."""
 CACHE_BYTES = 500 * 10**6
+PROGRAMS = 64
+"""Compiled programs that stay in memory."""
 
 
 def require_within(count: int, limit: int, what: str, cure: str) -> None:

@@ -1,39 +1,126 @@
-"""Where the modules of earlier releases went. Their old paths stay importable."""
+"""Where the modules and names of earlier releases went. Their old paths stay importable."""
 
 import importlib
 import importlib.abc
 import importlib.machinery
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-MOVED: dict[str, tuple[str, ...]] = {
-    "analysis.designs": ("analysis.samples",),
-    "analysis.evidence": ("calibration.loss",),
-    "analysis.fit": ("calibration.fit",),
-    "analysis.objective": ("calibration.objective",),
-    "analysis.observations": ("calibration.observations",),
-    "analysis.optimise": ("calibration.search",),
-    "analysis.result": ("calibration.result", "calibration.doubts"),
-    "analysis.space": ("calibration.space",),
-    "analysis.tracks": ("calibration.tracks",),
-    "analysis.trajectories": ("calibration.observing",),
-    "analysis.uncertainty": ("calibration.jackknife",),
-    "files.measurements": ("readers.counts", "readers.egress", "readers.speed_density"),
-    "files.trajectories": ("readers.trajectories",),
+_WHOLE = {
+    ("analysis", "calibration"): "objective space",
+    ("analysis", "core"): "quantities",
+    ("analysis", "corridor"): "route_choice theory",
+    ("calibration", "corridor.tracking"): "mending observing plausibility",
+    ("files", "core"): "formatting",
+    ("files", "readers"): "trajectories",
+    ("files.schema", "readers.schema"): "base fit layouts",
+    ("model", "building"): "assembly",
+    ("model", "core"): "checked cost crowd distributions kernels learned preset_tables presets routing scatter speed",
+    ("plots", "building"): "layout",
+    ("plots", "core"): "canvas",
+    ("solvers", "corridor"): "snapshots",
+    ("solvers", "corridor.solvers"): "atomise balance counting exact godunov lax_hopf smooth streams strides turning",
+    ("solvers", "numerics"): "autodiff blending compiling ending marching",
+    ("solvers.network", "building.solvers"): "choice delays mesh solve stepper",
+    ("solvers.network", "numerics"): "ending links",
 }
-"""Each old module, and the modules that now hold its names."""
+"""The modules that went from one package to another under the same name."""
+_SCHEMAS = "readers.schema.base readers.schema.laws readers.schema.layouts readers.schema.fit corridor.schema"
+MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _WHOLE.items() for name in names.split()} | {
+    "analysis": "corridor",
+    "analysis.building_sensitivity": "core.explaining core.changes retired",
+    "analysis.designs": "analysis.samples",
+    "analysis.evidence": "core.evidence corridor.evidence retired",
+    "analysis.fit": "calibration.fit",
+    "analysis.observations": "core.measurements corridor.observations",
+    "analysis.optimise": "calibration.search",
+    "analysis.passes": "analysis.sensitivity numerics.solving",
+    "analysis.result": "calibration.result calibration.doubts",
+    "analysis.sensitivity": "corridor.explaining",
+    "analysis.tracks": "corridor.tracking.tracks",
+    "analysis.trajectories": "corridor.tracking.observing",
+    "analysis.uncertain": "retired",
+    "analysis.uncertainty": "calibration.jackknife",
+    "calibration.drills": "core.observations core.measurements building.runs",
+    "calibration.loss": "core.evidence corridor.evidence retired",
+    "calibration.observations": "core.measurements corridor.observations",
+    "calibration.runs": "core.parameters",
+    "calibration.tracks": "corridor.tracking.tracks readers.track_table",
+    "cli.buildings": "cli.solving",
+    "cli.common": "core.formatting retired",
+    "cli.differentiating": "cli.solving",
+    "cli.runtime": "numerics.compiling",
+    "cli.simulating": "cli.solving",
+    "files.building": "building.files",
+    "files.measurements": "readers.counts readers.egress readers.speed_density",
+    "files.pages": "core.views building.views",
+    "files.runs": "corridor.runs building.runs readers.run_files",
+    "files.scenario": "corridor.files readers.laws",
+    "files.schema": f"{_SCHEMAS} building.schema files.study_schema files.kinds",
+    "files.schema.building": "building.schema files.kinds retired",
+    "files.schema.questions": "readers.schema.questions retired",
+    "files.schema.scenario": "corridor.schema readers.schema.laws",
+    "files.schema.study": "files.study_schema files.kinds",
+    "files.text": "readers.toml readers.text",
+    "model": "",
+    "model.building": "building.model",
+    "model.corridor": "corridor.geometry core.doors",
+    "model.parameters": "core.parameters errors",
+    "model.parts": "building.parts core.doors",
+    "model.plan": "building.plan building.network",
+    "model.problem": "core.problem",
+    "model.scenario": "corridor.model",
+    "parallel": "numerics.parallel",
+    "plots.buildings": "building.pictures",
+    "plots.decisions": "core.pictures",
+    "plots.sensitivities": "corridor.pictures plots.decisions",
+    "plots.solutions": "corridor.pictures core.pictures",
+    "solvers": "",
+    "solvers.cells": "corridor.solvers.cells numerics.flow",
+    "solvers.evacuation": "core.solution",
+    "solvers.grid": "corridor.solvers.grid core.method",
+    "solvers.method": "core.method core.solution core.status corridor.snapshots",
+    "solvers.network": "",
+    "solvers.network.solution": "building.solution building.solvers.queues",
+    "solvers.solution": "corridor.solution numerics.solving",
+}
+"""Each old module, and those that now hold its names. One that still exists asks for them by `forwarded`."""
+
+
+def _imported(name: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{name}")
+
+
+def forwarded(module: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which finds the names that it once had."""
+    old = module.partition(".")[2]
+
+    def find(name: str) -> Any:
+        if f"{old}.{name}" in MOVED:
+            return _imported(f"{old}.{name}")
+        homes = [] if name.startswith("_") else MOVED[old].split()
+        for home in map(_imported, homes):
+            if name in vars(home):
+                return vars(home)[name]
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return find
 
 
 class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
         package, _, name = fullname.partition(".")
-        return importlib.machinery.ModuleSpec(fullname, self) if package == __package__ and name in MOVED else None
+        is_ours = package == __package__ and name in MOVED
+        return importlib.machinery.ModuleSpec(fullname, self, is_package=True) if is_ours else None
 
     def exec_module(self, module: ModuleType) -> None:
-        for new in MOVED[module.__name__.partition(".")[2]]:
-            names = vars(importlib.import_module(f"{__package__}.{new}"))
-            vars(module).update({name: value for name, value in names.items() if not name.startswith("_")})
+        homes = list(map(_imported, MOVED[module.__name__.partition(".")[2]].split()))
+        for home in reversed(homes):
+            vars(module).update({name: value for name, value in vars(home).items() if not name.startswith("_")})
+        if len(homes) == 1:
+            sys.modules[module.__name__] = homes[0]
 
 
 def keep_old_paths() -> None:

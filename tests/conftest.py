@@ -43,7 +43,7 @@ def run(capsys, tmp_path, monkeypatch):
     from hughes_jax.cli.app import main
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("hughes_jax.solvers.compiling._store", None)  # a command sets it for its whole process
+    monkeypatch.setattr("hughes_jax.numerics.compiling._store", None)  # a command sets it for its whole process
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
 
     def command(*arguments):

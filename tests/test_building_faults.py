@@ -10,8 +10,8 @@ from support import paper
 
 import hughes_jax as hj
 from experiments.validation import building_properties
-from hughes_jax.solvers import godunov, grid
-from hughes_jax.solvers.network.stepper import BuildingStepper
+from hughes_jax.building.solvers.stepper import BuildingStepper
+from hughes_jax.corridor.solvers import godunov, grid
 
 Door, Passage, Room = hj.RoomDoor, hj.Passage, hj.Room
 pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")

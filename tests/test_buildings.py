@@ -11,7 +11,7 @@ from experiments.validation.buildings import cut_corridor, random_building, stai
 from experiments.validation.cases import load_cases
 from experiments.validation.random_buildings import redrawn
 from hughes_jax import limits
-from hughes_jax.solvers.network.delays import last_starts
+from hughes_jax.building.solvers.delays import last_starts
 
 Door, Passage, Room = hj.RoomDoor, hj.Passage, hj.Room
 BY_HAND = building_checks.by_hand()

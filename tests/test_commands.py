@@ -10,7 +10,7 @@ from support import ROOT, SCENARIO_FILE
 import hughes_jax as hj
 from hughes_jax import limits
 from hughes_jax.cli import fitting
-from hughes_jax.cli.runtime import trim_cache
+from hughes_jax.numerics.compiling import trim_cache
 
 STUDY = """
 [corridor]
@@ -175,11 +175,12 @@ def test_control_characters_from_files_do_not_reach_the_terminal(run, study, tmp
 
 def test_the_cache_is_trimmed_to_its_limit_oldest_first(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "CACHE_BYTES", 250)
-    for age, name in enumerate(("a-cache", "b-program", "c-cache", "notes")):
+    names = (f"jit_f-{64 * 'a'}-cache", f"{64 * 'b'}-program", f"jit_g-{64 * 'c'}-cache", "my-program")
+    for age, name in enumerate(names):
         (tmp_path / name).write_bytes(bytes(100))
         os.utime(tmp_path / name, (1000 - age, 1000 - age))
     trim_cache(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "b-program", "notes"]
+    assert {path.name for path in tmp_path.iterdir()} == set(names) - {names[2]}
 
 
 def test_a_fit_is_saved_reported_and_reused_and_names_stay_text(run, study, scenario, tmp_path):
@@ -196,8 +197,8 @@ def test_a_fit_is_saved_reported_and_reused_and_names_stay_text(run, study, scen
 def test_an_interrupted_fit_keeps_its_best_parameters_and_resumes(run, study, tmp_path, monkeypatch):
     losses, save = [], fitting.save_unfinished
 
-    def save_then_interrupt(scenario, loss, path):
-        save(scenario, loss, path)
+    def save_then_interrupt(scenario, loss, *rest):
+        save(scenario, loss, *rest)
         losses.append(loss)
         if len(losses) == 3:  # before this one takes the place of the last
             raise KeyboardInterrupt

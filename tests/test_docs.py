@@ -5,13 +5,16 @@ import re
 import shlex
 import shutil
 
+import numpy as np
 import pytest
 from support import ROOT
 
 import hughes_jax as hj
 from experiments.validation.cases import load_cases
-from hughes_jax.files import schema
-from hughes_jax.files.text import read_toml
+from hughes_jax.corridor.schema import ScenarioFile
+from hughes_jax.files.study_schema import StudyFile
+from hughes_jax.readers.schema.base import validated
+from hughes_jax.readers.toml import read_toml
 
 pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
 
@@ -27,8 +30,21 @@ def test_the_python_page(tmp_path, monkeypatch):
     # Behind one door of capacity q, 60 people need 60 / q seconds.
     assert names["solution"].evacuation_time == pytest.approx(60 / 1.3, rel=0.01)
     assert names["slopes"].corridor.left.width == pytest.approx(-60 / 1.3, rel=0.03)
-    assert names["fitted"].parameters["doors.specific_flow"] == pytest.approx(1.5, rel=0.01)
-    assert names["wider"].total == pytest.approx(65 / (1.3 * 40), rel=0.02)
+    np.testing.assert_allclose(names["times"], [10, 20], rtol=0.02)
+    law, density = names["learned"].scenario.speed, np.linspace(0.3, 5.4, 200)
+    assert np.all(np.diff(law(density)) <= 0) and np.abs(law(density) - hj.Weidmann()(density)).max() < 0.1
+
+
+def test_the_kind_of_ones_own_runs_through_every_verb():
+    first, *_, gate = blocks("docs/python.md", "python")
+    exec(first.split("corridor =")[0] + gate, names := {})
+    assert gate.count("\n") < 150 and hj.simulate(names["gate"]).evacuation_time == pytest.approx(10 + 130 / 1.3)
+    assert names["ranking"].parameters["width"] == pytest.approx(-100)
+    assert names["ranking"].changes[0].in_words == "10 cm more at the gate saves 9.09 s"
+    assert names["rows"]["evacuation_time"].tolist() == pytest.approx([110, 60])
+    assert names["spread"].quantiles["0.95"] == pytest.approx(155, rel=0.005)
+    assert names["wider"].parameters["width"] == pytest.approx(2, rel=0.005)
+    assert names["fitted"].parameters == pytest.approx({"doors.specific_flow": 1.5}, rel=0.005)
 
 
 @pytest.mark.slow
@@ -72,9 +88,9 @@ def test_the_tutorial(run, data, tmp_path):
 
 
 def test_the_files_page_shows_valid_files(tmp_path):
-    for text, kind in zip(blocks("docs/files.md", "toml"), (schema.ScenarioFile, schema.StudyFile), strict=True):
+    for text, kind in zip(blocks("docs/files.md", "toml"), (ScenarioFile, StudyFile), strict=True):
         (tmp_path / "file.toml").write_text(text, "utf-8")
-        assert schema.validated(kind, read_toml(tmp_path / "file.toml")).speed.law == "weidmann"
+        assert validated(kind, read_toml(tmp_path / "file.toml")).speed.law == "weidmann"
 
 
 def test_the_buildings_page_shows_a_valid_file(tmp_path):

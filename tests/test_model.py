@@ -7,8 +7,8 @@ import pytest
 
 import hughes_jax as hj
 from hughes_jax import theory
-from hughes_jax.files import schema
-from hughes_jax.files.scenario import LAWS
+from hughes_jax.readers.laws import LAWS
+from hughes_jax.readers.schema.laws import CostTable, SpeedTable
 
 
 def test_weidmann_has_its_published_peak():
@@ -51,7 +51,7 @@ def test_a_spline_with_equal_weights_is_greenshields():
     np.testing.assert_allclose(hj.SplineSpeed()(density), hj.Greenshields()(density), atol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "table"), [("speed", schema.SpeedTable), ("cost", schema.CostTable)])
+@pytest.mark.parametrize(("name", "table"), [("speed", SpeedTable), ("cost", CostTable)])
 def test_files_know_the_same_laws_and_parameters_as_the_model(name, table):
     assert {law: set(keys) for law, keys in table.parameters.items()} == {
         law: set(vars(kind())) for law, kind in LAWS[name].items()

@@ -6,7 +6,7 @@ from support import paper
 
 import hughes_jax as hj
 from hughes_jax import theory
-from hughes_jax.solvers.balance import balance_point
+from hughes_jax.corridor.solvers.balance import balance_point
 
 
 @pytest.fixture

@@ -20,9 +20,9 @@ from experiments.tables import print_table
 from experiments.validation import ordinary_buildings as ordinary
 from experiments.validation.ordinary_buildings import Parts
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.parallel import usable_cores
-from hughes_jax.solvers.compiling import keep_programs_in, run_compiled, runs_briefly
-from hughes_jax.solvers.solution import default_method
+from hughes_jax.numerics.compiling import keep_programs_in, run_compiled, runs_briefly
+from hughes_jax.numerics.parallel import usable_cores
+from hughes_jax.numerics.solving import default_method
 
 Change = Callable[[Parts, np.random.Generator], Parts]
 CHANGES: dict[str, tuple[Sequence[Change], float, float]] = {

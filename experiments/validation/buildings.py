@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 import hughes_jax as hj
-from hughes_jax.files import schema
-from hughes_jax.files.building import build_building
-from hughes_jax.files.scenario import build_laws
+from hughes_jax.building.files import build
+from hughes_jax.building.schema import BuildingFile
 
 
 def tower_tables(storeys: int, preset: str, people: float = 60.0, exit_door: float = 1.1) -> dict[str, Any]:
@@ -28,8 +27,8 @@ def tower_tables(storeys: int, preset: str, people: float = 60.0, exit_door: flo
 
 
 def tower(storeys: int, people: float = 60.0, exit_door: float = 1.1, *, preset: str) -> hj.Building:
-    file = schema.BuildingFile.model_validate(tower_tables(storeys, preset, people, exit_door))
-    return build_building(file, Path(), build_laws(file, for_building=True))
+    file = BuildingFile.model_validate(tower_tables(storeys, preset, people, exit_door))
+    return build(file, Path(), None)
 
 
 def cut_corridor(scenario: hj.Scenario, shares: tuple[float, ...] = (0.23, 0.5, 0.81)) -> hj.Building:

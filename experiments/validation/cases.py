@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import hughes_jax as hj
-from hughes_jax.files import schema
-from hughes_jax.files.scenario import build_scenario
+from hughes_jax.corridor.files import build_scenario
+from hughes_jax.corridor.schema import ScenarioFile
 
 FOLDER = Path(__file__).parent / "reference"
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
@@ -20,7 +20,7 @@ def scenario_from(tables: dict[str, Any], blocks: int = 0) -> hj.Scenario:
     edges, density = tables["crowd"]["edges"], tables["crowd"]["density"]
     extra = max(blocks - len(density), 0)
     crowd = {"edges": edges + edges[-1:] * extra, "density": density + [0.0] * extra}
-    return build_scenario(schema.validated(schema.ScenarioFile, tables | {"crowd": crowd})).as_arrays()
+    return build_scenario(ScenarioFile.model_validate(tables | {"crowd": crowd})).as_arrays()
 
 
 @dataclasses.dataclass(frozen=True)

@@ -20,9 +20,9 @@ from experiments.tables import print_table
 from experiments.validation import interval_coverage
 from experiments.validation.buildings import stair_drill
 from hughes_jax.analysis.bundle import with_total
-from hughes_jax.analysis.passes import values_of
-from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.cli.runtime import start_jax
+from hughes_jax.core.quantities import Quantity
+from hughes_jax.numerics.solving import values_of
 
 TIMES = ("evacuation_time", "mean_egress_time", "mean_transit_time")
 

@@ -14,7 +14,7 @@ import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation.cases import load_cases
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.parallel import in_threads
+from hughes_jax.numerics.parallel import in_threads
 
 DOORS = ("corridor.left", "corridor.right")
 WIDE, NARROW = 0.05, 0.01

@@ -13,10 +13,10 @@ from tqdm import tqdm
 import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation.buildings import random_building
-from hughes_jax.analysis.passes import values_of
-from hughes_jax.analysis.quantities import Quantity
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.model.parameters import entries
+from hughes_jax.core.parameters import entries
+from hughes_jax.core.quantities import Quantity
+from hughes_jax.numerics.solving import values_of
 
 PLANS = ((0, 1), (1, 2), (2, 2), (0, 1), (1, 1), (2, 3), (0, 1), (3, 2))
 """Each plan's loops and exits."""

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 import hughes_jax as hj
-from hughes_jax.solvers.atomise import atomise
-from hughes_jax.solvers.balance import balance_point
-from hughes_jax.solvers.streams import Streams
+from hughes_jax.corridor.solvers.atomise import atomise
+from hughes_jax.corridor.solvers.balance import balance_point
+from hughes_jax.corridor.solvers.streams import Streams
 
 HORIZON_STEPS_PER_CELL = 4
 

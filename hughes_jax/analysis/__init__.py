@@ -1,5 +1,5 @@
-"""Questions asked of a model whose laws are known: sensitivities, sweeps, theory. It knows nothing of files."""
+"""Questions asked of a problem whose laws are known. It knows no kind of problem, and no file."""
 
-import lazy_loader
+from hughes_jax.moved import forwarded
 
-__getattr__, __dir__, _ = lazy_loader.attach(__name__, submodules=["theory"])
+__getattr__ = forwarded(__name__)

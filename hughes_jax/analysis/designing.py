@@ -9,15 +9,16 @@ from scipy import special
 from tqdm import tqdm
 
 from hughes_jax.analysis.bundle import Bundle, Point, Visit
-from hughes_jax.analysis.passes import passes, values_of
-from hughes_jax.analysis.quantities import Quantity
-from hughes_jax.analysis.uncertain import Draw, draw, sampling_method
+from hughes_jax.analysis.sensitivity import passes
+from hughes_jax.analysis.uncertain import Draw, draw
+from hughes_jax.core.distributions import Distribution
+from hughes_jax.core.method import Grid
+from hughes_jax.core.parameters import get_derivative, get_parameter, require_apart, spelt_properly, with_parameters
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.quantities import Quantity
+from hughes_jax.core.scatter import Scatter
 from hughes_jax.errors import InputError, SolveError, located, warn
-from hughes_jax.model.distributions import Distribution
-from hughes_jax.model.parameters import get_derivative, get_parameter, require_apart, spelt_properly, with_parameters
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.scatter import Scatter
-from hughes_jax.solvers.grid import Grid
+from hughes_jax.numerics.solving import values_of
 
 TIME = Quantity("evacuation_time")
 FINER = 4
@@ -182,9 +183,20 @@ def design(
 ) -> Design:
     """Choose the `free` parameters, by dotted name with bounds, for the least evacuation time.
 
-    With `total` their sum is fixed. With `target`, in seconds, find instead the least sum that meets it, or the
-    greatest if more is slower, as with people. With `quantile`, the time is that quantile under the `uncertain` inputs
-    and a fit's `scatter`.
+    Args:
+        scenario: Any problem.
+        free: The lower and the upper bound of each.
+        total: Their sum, if it is fixed.
+        target: Seconds. Find instead the least sum that meets it, or the greatest if more is slower, as with people.
+        quantile: Take the time at this quantile, under `uncertain` and `scatter`.
+        uncertain: A law for each uncertain parameter.
+        scatter: A fit's, for how runs differ.
+        method: The grid of the search.
+        seed: Of the samples.
+        progress: Show a bar.
+
+    Returns:
+        The parameters, and their time as checked on a finer grid or on fresh samples.
     """
     if total is not None and target is not None:
         raise InputError("Give a total or a target, not both.")
@@ -195,8 +207,8 @@ def design(
     scenario = scenario.including(free).as_arrays()
     bounds = _checked_bounds(scenario, free, total)
     if quantile is None:
-        method = method or sampling_method(scenario, bounds)
-        timer, check = _Timer(scenario, list(bounds), method), _Timer(scenario, list(bounds), method.refined(FINER))
+        grid = scenario.discretise(method, bounds, use="sampling")
+        timer, check = _Timer(scenario, list(bounds), grid), _Timer(scenario, list(bounds), grid.refined(FINER))
     else:
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
             raise InputError(f"{both[0]} cannot be both free and uncertain.")
@@ -205,29 +217,23 @@ def design(
             draw(scenario, uncertain or {}, scatter, count, seed + k, 1)
             for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
         )
-        method = method or sampling_method(scenario, bounds | dict(many.table))
-        timer, check = (_Timer(scenario, list(bounds), method, drawn, quantile) for drawn in (few, many))
-    start, (low, high) = (
-        np.array([get_parameter(scenario, name) for name in bounds], float),
-        np.array(list(bounds.values())).T,
-    )
+        grid = scenario.discretise(method, bounds | dict(many.table), use="sampling")
+        timer, check = (_Timer(scenario, list(bounds), grid, drawn, quantile) for drawn in (few, many))
+    start = np.array([get_parameter(scenario, name) for name in bounds], float)
+    low, high = np.array(list(bounds.values())).T
     with tqdm(desc="Designing", unit=" steps", disable=not progress) as bar:
         bundle = Bundle(lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high)
         best, value, converged = _search(bundle, check, start, total, target)
     if not np.isfinite(value):
         raise SolveError("The check of the design failed. Simulate it, or narrow the uncertain inputs.")
-    met, parameters = (
-        target is None or value <= target * (1 + CLOSE),
-        dict(zip(bounds, best.point.tolist(), strict=True)),
-    )
-    notes = {
-        f"The target of {target or 0:g} s cannot be met within the bounds: the least time is {value:.4g} s.": not met,
-        "The search had not converged. Run it again from the scenario that it wrote.": not converged,
-        f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.": abs(
-            best.time - value
-        )
-        > DISAGREES * value * (1 if quantile is None else 2),
-    }
+    met = target is None or value <= target * (1 + CLOSE)
+    parameters, notes = dict(zip(bounds, best.point.tolist(), strict=True)), []
+    if not met:
+        notes.append(f"The target of {target:g} s cannot be met within the bounds: the least time is {value:.4g} s.")
+    if not converged:
+        notes.append("The search had not converged. Run it again from the scenario that it wrote.")
+    if abs(best.time - value) > DISAGREES * value * (1 if quantile is None else 2):
+        notes.append(f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.")
     result = Design(
         scenario=with_parameters(scenario, parameters),
         parameters=parameters,
@@ -242,7 +248,7 @@ def design(
         met=bool(met),
         converged=converged,
         solves=len(bundle.visits),
-        warnings=[note for note, applies in notes.items() if applies],
+        warnings=notes,
     )
     warn(*result.warnings)
     return result

@@ -14,12 +14,14 @@ from jaxtyping import Array, Float
 from tqdm import tqdm
 
 from hughes_jax import limits
+from hughes_jax.core.checked import Filtered, to_host
+from hughes_jax.core.method import Method
+from hughes_jax.core.parameters import get_parameter, require_apart, with_parameters
+from hughes_jax.core.platform import devices_in_use, is_accelerator
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.status import Status
 from hughes_jax.errors import InputError
-from hughes_jax.model.parameters import get_parameter, require_apart, with_parameters
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.scenario import Scenario
-from hughes_jax.solvers.method import Method, Status
-from hughes_jax.solvers.solution import Solution, default_method, simulate
+from hughes_jax.numerics.solving import simulate
 
 CHUNK = 256
 
@@ -46,18 +48,15 @@ class _Job(NamedTuple):
     mesh: Mesh
 
 
-def _one_scenario(
-    job: _Job, scenario: Problem, method: Method, fields: FieldGrid | None, row: Array
-) -> dict[str, Array]:
+def _one_scenario(job: _Job, arguments: Filtered, row: Array) -> dict[str, Array]:
+    scenario, method, fields = arguments.value
+
     def figures(row: Array) -> tuple[Array, dict[str, Array]]:
         varied = with_parameters(scenario, dict(zip(job.names, row, strict=True)))
         solution = simulate(varied, method=method, times=None if fields is None else fields.times)
         found = {"figures": jnp.stack([solution.figure(name) for name in job.figures]), "status": solution.status}
-        if fields is not None and isinstance(solution, Solution) and solution.snapshots is not None:
-            left, right = solution.scenario.corridor.extent
-            found["density"] = (
-                solution.snapshots.density(fields.x) * jnp.where((fields.x < left) | (fields.x > right), 0, 1)[None]
-            )
+        if fields is not None:
+            found["density"] = solution.density_along(fields.x)
         return found["figures"], found
 
     if not job.gradients:
@@ -67,19 +66,17 @@ def _one_scenario(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def solve_rows(job: _Job, scenario: Problem, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
+def solve_rows(job: _Job, arguments: Filtered, rows: Array) -> dict[str, Array]:
     """Solve a chunk whose rows are sharded over the job's mesh. Every process gets all the results."""
 
-    def on_device(scenario: Problem, method: Method, fields: FieldGrid | None, rows: Array) -> dict[str, Array]:
-        one = functools.partial(_one_scenario, job, scenario, method, fields)
+    def on_device(arguments: Filtered, rows: Array) -> dict[str, Array]:
+        one = functools.partial(_one_scenario, job, arguments)
         # On a CPU, scenarios in lockstep gain nothing, and all would wait for the slowest.
-        return jax.lax.map(one, rows) if job.mesh.devices.flat[0].platform == "cpu" else jax.vmap(one)(rows)
+        return jax.vmap(one)(rows) if is_accelerator(job.mesh.devices.flat[0]) else jax.lax.map(one, rows)
 
     whole, by_row = PartitionSpec(), PartitionSpec("rows")
-    sharded = jax.shard_map(
-        on_device, mesh=job.mesh, in_specs=(whole, whole, whole, by_row), out_specs=by_row, check_vma=False
-    )
-    return jax.lax.with_sharding_constraint(sharded(scenario, method, fields, rows), NamedSharding(job.mesh, whole))
+    sharded = jax.shard_map(on_device, mesh=job.mesh, in_specs=(whole, by_row), out_specs=by_row, check_vma=False)
+    return jax.lax.with_sharding_constraint(sharded(arguments, rows), NamedSharding(job.mesh, whole))
 
 
 def _checked_design(scenario: Problem, design: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
@@ -109,17 +106,27 @@ def sweep_chunks(
     skip: int = 0,
     progress: bool = False,
 ) -> Iterator[Sweep]:
-    """As `sweep`, but yield each chunk as it is done, from row `skip` on. Memory does not grow with the sweep."""
+    """As `sweep`, but yield each chunk as it is done. Memory does not grow with the sweep.
+
+    Args:
+        scenario: Any problem.
+        design: A column for each parameter, by dotted name.
+        method: By default that of `simulate`.
+        gradients: Add the derivative of every figure by every column.
+        fields: Where and when to record the density, in a corridor.
+        chunk_size: Scenarios in one launch.
+        devices: By default all, on every machine, unless `jax.default_device` names one.
+        skip: How many rows are done already.
+        progress: Show a bar.
+    """
     scenario = scenario.as_arrays()
     scenario.validate()
     table, dtype = _checked_design(scenario, design), scenario.dtype
-    method = (method or default_method(scenario, ranges=table)).for_forward_mode()
+    solver = scenario.discretise(method, table).for_forward_mode()
     if chunk_size < 1:
         raise InputError(f"The chunk size must be at least 1, not {chunk_size}.")
-    method.require_solves(scenario)
     if fields is not None:
-        if not isinstance(scenario, Scenario):
-            raise InputError("Density fields are for corridors. Leave them out for a building.")
+        scenario.field_extent()
         fields = FieldGrid(*(np.ravel(np.asarray(values, dtype)) for values in fields))
         if not (
             np.all(fields.times >= 0)
@@ -130,15 +137,17 @@ def sweep_chunks(
             raise InputError("The fields need finite places, and finite times that are not negative.")
         values = fields.times.size * fields.x.size
         limits.require_within(values, limits.FIELD_VALUES, "times by points", "Save fewer of either.")
-        method.require_room_for(fields.times.size)
+        solver.require_room_for(fields.times.size)
         chunk_size = min(chunk_size, limits.FIELD_VALUES // values)
-    mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("rows",))
+    if devices is None:
+        devices = devices_in_use() if jax.config.values["jax_default_device"] else jax.devices()
+    mesh = Mesh(np.array(devices), ("rows",))
     job = _Job(tuple(map(str, table.columns)), scenario.figure_names, gradients, mesh)
     chunks = -(-len(table) // chunk_size)
     size = -(-len(table) // (chunks * mesh.size)) * mesh.size
     # Neighbouring rows cost about the same, so dealing them out in turn keeps the devices equally busy.
     dealt = np.arange(size).reshape(-1, mesh.size).T.ravel()
-    arguments = jax.tree.map(np.asarray, (scenario, method, fields))
+    arguments = Filtered.of(to_host((scenario, solver, fields)))
 
     with tqdm(total=len(table), initial=skip, desc="Sweeping", unit=" scenarios", disable=not progress) as bar:
         for first in range(skip, len(table), size):
@@ -148,7 +157,7 @@ def sweep_chunks(
             sharded = jax.make_array_from_callback(
                 rows.shape, NamedSharding(mesh, PartitionSpec("rows")), rows.__getitem__
             )
-            results = solve_rows(job, *arguments, sharded)
+            results = solve_rows(job, arguments, sharded)
             found = {key: np.asarray(value)[np.argsort(dealt)[: len(part)]] for key, value in results.items()}
             bar.update(len(part))
             yield Sweep(_result_table(job, part, found), found.get("density"))
@@ -166,8 +175,13 @@ def _result_table(job: _Job, part: pd.DataFrame, found: dict[str, np.ndarray]) -
 def sweep(scenario: Problem, design: pd.DataFrame | Mapping[str, Any], **options: Any) -> Sweep:
     """Solve `scenario` once for each row of `design`, whose columns are parameters by dotted name.
 
-    Options: `method`; `gradients`, of every figure by every column; `fields`, a `FieldGrid`; `chunk_size`; `devices`,
-    by default all of them, on every machine; `progress`. A scenario that fails has its status and NaN in its row.
+    Args:
+        scenario: Any problem.
+        design: A table, such as `grid` or `sample` makes.
+        **options: Those of `sweep_chunks`.
+
+    Returns:
+        A row for each scenario. One that fails has its status, and NaN for its figures.
     """
     chunks = list(sweep_chunks(scenario, design, **options))
     fields = [chunk.density for chunk in chunks if chunk.density is not None]

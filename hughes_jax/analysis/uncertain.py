@@ -12,15 +12,18 @@ from scipy import special
 
 from hughes_jax import limits
 from hughes_jax.analysis.sweep import sweep
+from hughes_jax.core.distributions import Distribution
+from hughes_jax.core.method import Method
+from hughes_jax.core.parameters import (
+    entry_parameters,
+    get_parameter,
+    has_parameter,
+    spelt_properly,
+)
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.scatter import Scatter
 from hughes_jax.errors import InputError, listed, warn
-from hughes_jax.model.building import SEED, Building
-from hughes_jax.model.distributions import Distribution
-from hughes_jax.model.parameters import entries, get_parameter, has_parameter, named_values, spelt_properly
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.scatter import Scatter
-from hughes_jax.solvers.grid import Grid
-from hughes_jax.solvers.method import Method
-from hughes_jax.solvers.solution import default_method
+from hughes_jax.moved import forwarded
 
 SAMPLES = 1024
 REPLICATES = 8
@@ -28,6 +31,7 @@ REPLICATES = 8
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 UNEXPLAINED = "unexplained"
 Samples = Float[np.ndarray, " samples"]
+__getattr__ = forwarded(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Draw:
     scores: pd.DataFrame
     unexplained: float
     """The standard deviation of what a fit could not explain, as a share of the mean time inside."""
+    draws_delays: bool = False
 
     def with_unexplained(self, times: Samples, inside: Samples) -> Samples:
         """Solved evacuation times with the fit's own error added."""
@@ -63,7 +68,8 @@ def draw(
     inputs = {spelt_properly(scenario, name): law for name, law in inputs.items()}
     if lists := [name for name in inputs if np.ndim(get_parameter(scenario, name))]:
         raise InputError(f"{lists[0]} is a list. Name one entry of it, such as {lists[0]}[0].")
-    own = {name.casefold(): name for name in entries(named_values(scenario))}
+    parameters = entry_parameters(scenario)
+    own, seeds = {name.casefold(): name for name in parameters}, [n for n, p in parameters.items() if p.role == "seed"]
     own |= {
         name.casefold(): name
         for name in (scatter.names if scatter else ())
@@ -71,8 +77,8 @@ def draw(
     }
     fitted = [own.get(name.casefold()) for name in (scatter.names if scatter else ())]
     kept = [k for k, name in enumerate(fitted) if name and name not in inputs]
-    names = [*inputs, *(fitted[k] for k in kept), *[UNEXPLAINED] * bool(scatter)]
-    if not names and SEED not in own:
+    names = [*inputs, *(fitted[k] for k in kept), *([UNEXPLAINED] if scatter else [])]
+    if not names and not seeds:
         raise InputError(
             "Nothing is uncertain. Add an [uncertain] table or a law of delay, or use a fit to several runs."
         )
@@ -87,17 +93,18 @@ def draw(
         special.ndtri(shares),
     )
     if scatter and kept:
-        table |= dict(
-            zip(names[len(inputs) : -1], scatter.only(kept).drawn(scores[:, len(inputs) : -1]).T, strict=True)
-        )
-    if SEED in own:  # float32 holds whole numbers up to 2**24
-        table[SEED] = np.random.default_rng(seed).choice(2**24, samples, replace=False).astype(float)
+        drawn = slice(len(inputs), -1)
+        signed = np.array([name in parameters and parameters[name].role == "weight" for name in names[drawn]])
+        table |= dict(zip(names[drawn], scatter.only(kept).drawn(scores[:, drawn], signed).T, strict=True))
+    for name in seeds:  # float32 holds whole numbers up to 2**24
+        table[name] = np.random.default_rng(seed).choice(2**24, samples, replace=False).astype(float)
     if not table:
         raise InputError("The scenario has none of the fit's parameters, and no [uncertain] table.")
     return Draw(
         pd.DataFrame(table),
         pd.DataFrame(scores, columns=pd.Index(names)),
         scatter.unexplained["last"] if scatter else 0.0,
+        bool(seeds),
     )
 
 
@@ -175,7 +182,7 @@ def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None) -> Spread:
         quantiles=dict(zip(keys, _quantiles(times).tolist(), strict=True)),
         quantile_errors=dict(zip(keys, error([_quantiles(each) for each in sets]).tolist(), strict=True)),
         shares=shares,
-        interactions=float(np.maximum(1 - sum(shares.values()), 0)) * (any(shares.values()) or SEED in solved),
+        interactions=float(np.maximum(1 - sum(shares.values()), 0)) * (any(shares.values()) or drawn.draws_delays),
         mean=float(times[finished].mean()) if finished.any() else np.nan,
         deviation=float(times[finished].std()) if finished.any() else np.nan,
         limit=limit,
@@ -202,26 +209,24 @@ def uncertainty(
     progress: bool = False,
     draw_delays: bool | None = None,
 ) -> Spread:
-    """The distribution of the evacuation time, when the `inputs`, by dotted name, follow their laws.
+    """The distribution of the evacuation time when inputs are uncertain. The samples are solved as a sweep.
 
-    `scatter` is a fit's, and adds what it leaves open of the next run. `limit` is a time in seconds whose chance of
-    being exceeded is wanted. The samples are solved as a sweep, on every device. With `draw_delays`, each sample
-    draws the delay of each person in a building from its law. By default it does so if nothing else is uncertain.
+    Args:
+        scenario: Any problem.
+        inputs: A law for each uncertain parameter, by dotted name.
+        scatter: A fit's, which adds what it leaves open of the next run.
+        samples: How many to solve.
+        seed: Of the samples.
+        limit: Seconds, whose chance of being exceeded is wanted.
+        method: By default a grid.
+        progress: Show a bar.
+        draw_delays: Whether each sample draws each person's delay. By default it does if nothing else is uncertain.
+
+    Returns:
+        Quantiles, their sampling errors, and each input's share of the variance.
     """
-    scenario = with_delays_drawn(scenario, not (inputs or scatter) if draw_delays is None else draw_delays)
+    if draw_delays or draw_delays is None and not (inputs or scatter):
+        scenario = scenario.with_drawn_delays()
     drawn = draw(scenario, inputs or {}, scatter, samples, seed)
-    method = method or sampling_method(scenario, drawn.table)
+    method = scenario.discretise(method, drawn.table, use="sampling")
     return spread_of(drawn, sweep(scenario, drawn.table, method=method, progress=progress).table, limit)
-
-
-def with_delays_drawn(scenario: Problem, wanted: bool) -> Problem:
-    """If that is wanted and it has laws of delay, the scenario with a seed for them."""
-    if wanted and isinstance(scenario, Building) and scenario.has_random_delays:
-        return scenario.with_drawn_delays()
-    return scenario
-
-
-def sampling_method(scenario: Problem, ranges: Any = None) -> Grid:
-    """The grid, which is the most accurate for its time on many scenarios, with cells enough for `ranges`."""
-    method = default_method(scenario, ranges=ranges)
-    return method if isinstance(method, Grid) else Grid(500)

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from hughes_jax.calibration.drills import Drill
-from hughes_jax.calibration.observations import Observation, Source
+from hughes_jax.core.measurements import Source
+from hughes_jax.core.observations import Observed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Census:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, scenario: Any, observation: Observation | Drill) -> "Census":
+    def of(cls, scenario: Any, observation: Observed) -> "Census":
         people = scenario.head_count()
         arriving = float(sum(inflow.people[-1] for inflow in scenario.on_host().inflows))
         observed = observation.observed_in(scenario)
@@ -38,7 +38,7 @@ class Census:
             at_start=people - arriving,
             arriving=arriving,
             out=observation.seen_out(scenario),
-            lost=getattr(observation, "lost", 0),
+            lost=observation.lost,
             still_inside=observed["still_inside"] or 0.0,
             duration=observation.duration,
             observed=observed,

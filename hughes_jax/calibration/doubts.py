@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import LEVEL, Uncertainty
 from hughes_jax.calibration.objective import Linearised
-from hughes_jax.calibration.observations import SpeedDensity
-from hughes_jax.calibration.result import TIMES, Estimate, RunResult
+from hughes_jax.calibration.result import Estimate, RunResult
 from hughes_jax.calibration.search import Minimum
 from hughes_jax.calibration.space import Space, Vector
+from hughes_jax.core.checked import Scalar
+from hughes_jax.core.measurements import SpeedDensity
+from hughes_jax.core.observations import Drill
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.solution import TIMES
+from hughes_jax.core.speed import SpeedLaw
 from hughes_jax.errors import listed
-from hughes_jax.model.checked import Scalar
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.speed import SpeedLaw
-from hughes_jax.solvers.compiling import run_compiled
+from hughes_jax.numerics.compiling import run_compiled
 
 POOR_FIT = 0.25
 ONE_DRILL = 0.05
@@ -37,17 +38,12 @@ def _structural_doubt(
         return "no fitted run has a door"
     if name == "speed.jam_density":
         peak = float(run_compiled(_peak_density, None, scenario.speed))
-        if max([table.density.max() for table in tables] + list(map(_densest, runs))) < peak:
+        if (
+            max([table.density.max() for table in tables] + [run.observation.densest(run.scenario) for run in runs])
+            < peak
+        ):
             return f"the data are all free flow, below {peak:.3g} people per m², so it is an extrapolation"
     return None
-
-
-def _densest(run: RunResult) -> float:
-    """The greatest density that was measured, or else that the run must have had."""
-    if (field := getattr(run.observation, "field", None)) is not None:
-        return field.density.max()
-    queues = run.scenario.has_door or isinstance(run.observation, Drill)
-    return np.inf if queues else np.asarray(run.scenario.crowd.density).max()
 
 
 def _too_wide(space: Space, uncertainty: Uncertainty) -> np.ndarray:
@@ -157,7 +153,7 @@ def cautions(
         notes[-1] += " The counts along one run rise and fall together, so their number says nothing of precision."
     elif units < 5:
         notes.append(f"The intervals rest on only {units} runs. Treat them as rough.")
-    fields = [_densest(run) for run in runs if getattr(run.observation, "field", None)]
+    fields = [run.observation.field.density.max() for run in runs if run.observation.field]
     if max(fields, default=0) > (jam := float(scenario.speed.jam_density)):
         notes.append(
             f"The jam density of {jam:.3g} people per m² is below the {max(fields):.3g} that was measured. "

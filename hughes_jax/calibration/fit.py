@@ -11,35 +11,33 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.calibration import doubts
-from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import Uncertainty
-from hughes_jax.calibration.loss import Weights
 from hughes_jax.calibration.next_run import prediction_intervals, scatter_of
 from hughes_jax.calibration.objective import Objective
-from hughes_jax.calibration.observations import Observation, SpeedDensity
 from hughes_jax.calibration.predictions import named_figures, run_result
-from hughes_jax.calibration.result import Fit, RunResult
-from hughes_jax.calibration.runs import Run, default_free, fittable, scenario_of, with_own
+from hughes_jax.calibration.result import Fit
+from hughes_jax.calibration.runs import ObservedRun, default_free, fittable, scenario_of
 from hughes_jax.calibration.search import Descent, Minimum, Search, minimise, trust_region
 from hughes_jax.calibration.space import Space, Vector
+from hughes_jax.core.evidence import Weights
+from hughes_jax.core.measurements import SpeedDensity
+from hughes_jax.core.method import Method
+from hughes_jax.core.observations import Observed
+from hughes_jax.core.parameters import with_own
+from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError, SolveError, warn
-from hughes_jax.model.problem import Problem
-from hughes_jax.parallel import in_threads
-from hughes_jax.solvers.grid import Grid
-from hughes_jax.solvers.smooth import Smooth
-from hughes_jax.solvers.solution import default_method
 
 if TYPE_CHECKING:
     import optax
 
-Measurement = Observation | Drill | SpeedDensity
+Measurement = Observed | SpeedDensity
 Units = Bool[np.ndarray, " units"]
 START_SCATTER = 0.35
 """The standard deviation of the extra starts about the first, in the logarithm of a parameter."""
 
 
 def free_space(
-    base: Problem, runs: Sequence[Run], free: Sequence[str] | None, bounds: Mapping[str, Sequence[float]] | None
+    base: Problem, runs: Sequence[ObservedRun], free: Sequence[str] | None, bounds: Mapping[str, Sequence[float]] | None
 ) -> Space:
     """The `free` parameters, or those that the runs suggest, with their ranges."""
     if free is None:
@@ -49,7 +47,7 @@ def free_space(
 
 def _sorted_out(
     observations: Measurement | Sequence[Measurement],
-) -> tuple[list[Observation | Drill], list[SpeedDensity]]:
+) -> tuple[list[Observed], list[SpeedDensity]]:
     """The runs, each with a name, and the tables."""
     given = [observations] if isinstance(observations, Measurement) else list(observations)
     if not all(isinstance(item, Measurement) for item in given):
@@ -68,7 +66,7 @@ def _check_options(loss: str, starts: int, max_iterations: int, tolerance: float
     limits.require_within(starts, limits.STARTS, "starts", "A few are enough.")
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance is a share of the loss, from 0 to below 1, not {tolerance}.")
-    if not isinstance(method, Smooth | Grid | None):
+    if method is not None and not hasattr(method, "forward_only"):
         raise InputError("Only the smooth method and the grid have gradients to fit with. Use Smooth or Grid.")
 
 
@@ -125,7 +123,7 @@ class _Descents:
 
 def _assembled(
     base: Problem,
-    runs: Sequence[Run],
+    runs: Sequence[ObservedRun],
     tables: list[SpeedDensity],
     units: Units,
     objective: Objective,
@@ -146,15 +144,16 @@ def _assembled(
     scatter = scatter_of(
         used, [evaluation.figures[k] for k in np.flatnonzero(units[: len(runs)])], uncertainty, space, best.point
     )
-
-    def with_next_run(k: int) -> RunResult:
-        assert scatter is not None
+    if scatter is not None and predict_next:
         found = prediction_intervals(
-            results[k], evaluation.figures[k], lambda point: objective.unit(k, point)[1], scatter, space, best.point
+            results,
+            evaluation.figures,
+            lambda jobs: [unit[1] for unit in objective.units_at(jobs)],
+            scatter,
+            space,
+            best.point,
         )
-        return dataclasses.replace(results[k], prediction_intervals=found)
-
-    results = results if scatter is None or not predict_next else in_threads(with_next_run, range(len(results)))
+        results = [dataclasses.replace(run, prediction_intervals=own) for run, own in zip(results, found, strict=True)]
     estimates = doubts.estimates_of(
         space, best.point, uncertainty, fitted, used, tables, evaluation.residuals[int(units.argmax())].value
     )
@@ -197,7 +196,7 @@ def fit(
     bounds: Mapping[str, Sequence[float]] | None = None,
     weights: Weights | None = None,
     loss: Literal["squares", "robust"] = "squares",
-    method: Smooth | Grid | None = None,
+    method: Method | None = None,
     starts: int = 3,
     max_iterations: int = 200,
     tolerance: float = 1e-3,
@@ -207,20 +206,32 @@ def fit(
     progress: bool = False,
     predict_next: bool = True,
 ) -> Fit:
-    """Fit the `free` parameters, by dotted name, of the scenario's laws to `observations`.
+    """Fit a problem's laws, or other numbers, to observed runs.
 
-    The scenario gives the starting values, and the corridor and crowd of any observation that has none. The search
-    is trust-region least squares, or any optax `optimizer`. It has converged when a Gauss-Newton step gains less than
-    `tolerance` of the loss. Of `starts` descents, all but the first begin at scattered values.
-    `leave_one_out` also predicts each fitted run from the
-    others. `on_improvement` gets the best scenario and its loss whenever they change; `resume_from` takes such
-    parameters as the first start. `predict_next` gives each run its `prediction_intervals`, for a few more solves.
+    Args:
+        scenario: The starting values, and the place and people of any observation that has none.
+        observations: `Observation`s of a corridor, `Drill`s of any kind of problem, and `SpeedDensity` tables.
+        free: Dotted names. By default, what such runs usually determine.
+        optimizer: Any of optax's. By default the search is trust-region least squares.
+        bounds: The least and the greatest value of some free parameters.
+        weights: Of each kind of evidence.
+        loss: "robust" counts residuals beyond 5% by their size, not by their square.
+        method: `Smooth` or `Grid`.
+        starts: Descents, of which all but the first begin at scattered values.
+        max_iterations: Of each descent.
+        tolerance: It has converged when a Gauss-Newton step gains less than this share of the loss.
+        leave_one_out: Also predict each fitted run from the others.
+        resume_from: Values by dotted name, for the first start.
+        on_improvement: Gets the best scenario and its loss whenever they change.
+        progress: Show a bar.
+        predict_next: Give each run its `prediction_intervals`, for a few more solves.
+
+    Returns:
+        The fitted scenario, with intervals, predictions and warnings.
     """
     _check_options(loss, starts, max_iterations, tolerance, method)
-    base, (observed, tables) = (
-        scenario.including([*(free or ()), *(resume_from or ())]).as_arrays(),
-        _sorted_out(observations),
-    )
+    base = scenario.including([*(free or ()), *(resume_from or ())]).as_arrays()
+    observed, tables = _sorted_out(observations)
     runs = [(scenario_of(base, observation), observation) for observation in observed]
     units = np.array([observation.role == "fit" for observation in observed] + [True] * len(tables), bool)
     if not units.any():
@@ -233,13 +244,13 @@ def fit(
     }:
         raise InputError(f"resume_from names {min(unknown)!r}, which is no parameter here.")
     # The choice of exit needs a finer crowd than walking does.
-    particles = 800 if any(run.has_choice for run, _ in runs) else 200
+    use = "fine" if any(run.has_choice for run, _ in runs) else "quick"
     objective = Objective(
         base,
         runs,
         tables,
         space,
-        lambda run: method or default_method(run, particles, _own_bounds(run, bounds or {})),
+        lambda run: run.discretise(method, _own_bounds(run, bounds or {}), use=use),
         weights or Weights(),
         loss == "robust",
     )

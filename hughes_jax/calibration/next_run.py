@@ -5,18 +5,18 @@ miss, given how much each depends on each parameter. Carried through the model, 
 flow and wide at capacity.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from jaxtyping import Float
 from scipy import special
 
 from hughes_jax.calibration.jackknife import LEVEL, Uncertainty
 from hughes_jax.calibration.objective import Linearised
 from hughes_jax.calibration.result import RunResult
 from hughes_jax.calibration.space import Space, Vector
-from hughes_jax.model.problem import TIMES
-from hughes_jax.model.scatter import Scatter
+from hughes_jax.core.scatter import Scatter
+from hughes_jax.core.solution import TIMES
 
 KINDS = ("last", "mean", "out")
 DRAWS = 8192
@@ -40,7 +40,7 @@ def _kind_and_scale(run: RunResult, figure: str) -> tuple[str, float]:
 def _misses(run: RunResult, figures: Linearised) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each kind of figure: how far the run is from its prediction, that prediction's slopes, and if it is known."""
     names, misses, slopes = run.scenario.figure_names[:3], np.zeros(3), np.zeros((3, figures.slope.shape[1]))
-    out = run.observation.out_by_first_exit(run.scenario)  # pyright: ignore[reportArgumentType]
+    out = run.observation.out_by_first_exit(run.scenario)
     observed = [run.observed[names[0]], run.observed[names[1]], None if run.observed["still_inside"] else out]
     known = np.array(
         [value is not None and _kind_and_scale(run, n)[1] > 0 for n, value in zip(names, observed, strict=True)]
@@ -85,41 +85,41 @@ def scatter_of(
 
 
 def prediction_intervals(
-    run: RunResult,
-    figures: Linearised,
-    figures_at: Callable[[Vector], Linearised],
+    runs: Sequence[RunResult],
+    figures: Sequence[Linearised],
+    figures_at: Callable[[Sequence[tuple[int, Vector]]], list[Linearised]],
     scatter: Scatter,
     space: Space,
     point: Vector,
-) -> dict[str, tuple[float, float]]:
-    """The least and the greatest of each figure over the parameters and errors that are `SCORE` deviations away.
+) -> list[dict[str, tuple[float, float]]]:
+    """The least and the greatest of each run's figures over the parameters and errors that are `SCORE` deviations away.
 
     Each is found by stepping along the figure's slope, solving there, and stepping again.
     """
-    root, solved = scatter.root, {}
-
-    def extreme(row: int, rest: float, way: int) -> float:
-        slope, values = figures.slope[row], [float(figures.value[row])]
-        for _ in range(ROUNDS):
-            direction: Float[np.ndarray, " scores"] = np.append(slope @ root, rest)
-            scores = way * SCORE * direction / (np.linalg.norm(direction) or 1)
-            # Figures that depend on the parameters alike, as the mean egress and transit times do, share a solve.
-            key = tuple(np.round(scores[:-1], 1))
-            if key not in solved:
-                solved[key] = (
-                    scores[:-1],
-                    figures_at(np.clip(point + root @ scores[:-1], space.lower, space.upper)) if any(key) else figures,
-                )
-            near, there = solved[key]
-            slope = np.nan_to_num(there.slope[row])
-            values.append(there.value[row] + slope @ root @ (scores[:-1] - near * any(key)) + rest * scores[-1])
-        return way * float(np.max(way * np.array(values)))
-
-    intervals = {}
-    for row, name in enumerate(run.scenario.figure_names):
-        kind, scale = _kind_and_scale(run, name)
-        if name in run.intervals:
-            low, high = (extreme(row, scale * scatter.unexplained[kind], way) for way in (-1, 1))
-            most = np.inf if name in TIMES else run.scenario.head_count()
-            intervals |= {name: (max(low, 0.0), min(high, most))} if np.isfinite(low + high) else {}
+    root, searches = scatter.root, {}
+    for k, run in enumerate(runs):
+        for (row, name), way in itertools.product(enumerate(run.scenario.figure_names), (-1, 1)):
+            kind, scale = _kind_and_scale(run, name)
+            searches |= {(k, row, way): scale * scatter.unexplained[kind]} if name in run.intervals else {}
+    slopes = {(k, row, way): figures[k].slope[row] for k, row, way in searches}
+    extremes = {(k, row, way): float(figures[k].value[row]) for k, row, way in searches}
+    solved = {(k, (0.0,) * point.size): (0 * point, own) for k, own in enumerate(figures)}
+    for _ in range(ROUNDS):
+        directions = {search: np.append(slopes[search] @ root, rest) for search, rest in searches.items()}
+        scores = {s: s[2] * SCORE * each / (np.linalg.norm(each) or 1) for s, each in directions.items()}
+        # Figures that depend on the parameters alike, as the mean egress and transit times do, share a solve.
+        keys = {search: (search[0], tuple(np.round(each[:-1], 1))) for search, each in scores.items()}
+        new = {key: scores[search][:-1] for search, key in reversed(keys.items()) if key not in solved}
+        jobs = [(k, np.clip(point + root @ near, space.lower, space.upper)) for (k, _), near in new.items()]
+        solved |= zip(new, zip(new.values(), figures_at(jobs), strict=True), strict=True)
+        for search, rest in searches.items():
+            (_, row, way), (near, there), own = search, solved[keys[search]], scores[search]
+            slopes[search] = np.nan_to_num(there.slope[row])
+            value = there.value[row] + slopes[search] @ root @ (own[:-1] - near) + rest * own[-1]
+            extremes[search] = way * float(np.maximum(way * extremes[search], way * value))
+    intervals = [{} for _ in runs]
+    for k, row, _ in searches:
+        name, low, high = runs[k].scenario.figure_names[row], extremes[k, row, -1], extremes[k, row, 1]
+        most = np.inf if name in TIMES else runs[k].scenario.head_count()
+        intervals[k] |= {name: (max(low, 0.0), min(high, most))} if np.isfinite(low + high) else {}
     return intervals

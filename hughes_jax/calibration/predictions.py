@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from hughes_jax.calibration.doubts import undetermined_by
-from hughes_jax.calibration.drills import Drill
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.objective import Linearised
-from hughes_jax.calibration.observations import Observation
-from hughes_jax.calibration.result import TIMES, RunResult
+from hughes_jax.calibration.result import RunResult
 from hughes_jax.calibration.space import Space
+from hughes_jax.core.observations import Observed
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.solution import TIMES
 from hughes_jax.errors import SolveError
-from hughes_jax.model.problem import Problem
 
 
 def named_figures(values: np.ndarray, scenario: Problem) -> dict[str, float]:
@@ -22,7 +22,7 @@ def named_figures(values: np.ndarray, scenario: Problem) -> dict[str, float]:
 
 def run_result(
     scenario: Any,
-    observation: Observation | Drill,
+    observation: Observed,
     figures: Linearised,
     times: np.ndarray,
     curves: Linearised,

@@ -8,13 +8,13 @@ from jaxtyping import Array, Float
 
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.objective import Linearised, linearised
-from hughes_jax.calibration.observations import SpeedDensity
-from hughes_jax.calibration.runs import with_own
 from hughes_jax.calibration.space import Coordinates, Space
-from hughes_jax.model.problem import TIMES as TIMES
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.scatter import Scatter
-from hughes_jax.solvers.compiling import run_compiled
+from hughes_jax.core.measurements import SpeedDensity
+from hughes_jax.core.parameters import with_own
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.scatter import Scatter
+from hughes_jax.core.solution import TIMES
+from hughes_jax.numerics.compiling import run_compiled
 
 
 @dataclasses.dataclass(frozen=True)

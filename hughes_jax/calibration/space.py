@@ -10,74 +10,48 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from hughes_jax.calibration.runs import fittable
+from hughes_jax.core.leaves import Parameter
+from hughes_jax.core.parameters import entries, has_parameter, members, named_values, require_apart
+from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError, listed, suggestion
-from hughes_jax.model.building import Building
-from hughes_jax.model.building_names import numbers_of
-from hughes_jax.model.parameters import (
-    BOUNDARY_LAYERS,
-    DOOR_WIDTHS,
-    entries,
-    has_parameter,
-    named_values,
-    require_apart,
-)
-from hughes_jax.model.problem import Problem
 
 Vector = Float[np.ndarray, " free"]
 FACTOR = 10.0
 """By default a positive parameter stays within this factor of its starting value."""
-SHAPE_RANGES = {"weights": (-8.0, 8.0), "gains": (-1.0, 4.5), "centres": (-0.5, 1.5)}
-"""The parameters of learned laws, which mean nothing one by one."""
-MAY_BE_ZERO = (
-    "routing.queueing",
-    "cost.exponent",
-    "cost.slope",
-    "speed.free_density",
-    "doors.boundary_layer",
-    "stairs.boundary_layer",
-    "routing.spread",
-)
-_POSITIVE = ("free_speed", "jam_density", "gamma", "exponent", "critical_density", "specific_flow")
 ABOVE_ZERO = 1e-4
 """A bound of 0 on a parameter that must be positive stands for this share of its start."""
 NEAR_BOUND = 0.005
 
 
-def _widths(scenario: Problem) -> list[Any]:
-    names = DOOR_WIDTHS
-    if isinstance(scenario, Building):
-        names = [name for name, number in numbers_of(scenario.plan).items() if number.role in ("door", "width")]
-    return [value for name, value in named_values(scenario).items() if name in names]
-
-
-def _default_range(name: str, value: np.ndarray, scenarios: Sequence[Problem]) -> tuple[float, float]:
-    table, key = name.split(".", 1)
-    largest = float(np.max(np.abs(value)))
-    if key in SHAPE_RANGES:
-        return min(SHAPE_RANGES[key][0], value.min() - 1), max(SHAPE_RANGES[key][1], value.max() + 1)
-    if name in BOUNDARY_LAYERS:
-        widths = [width for scenario in scenarios for width in _widths(scenario)]
-        return 0.0, max(0.45 * float(min(widths, default=1.0)), largest)
-    if table in ("rooms", "passages", "arrivals", "closures") and not np.all(value > 0):
-        raise InputError(f"{name} starts at 0. Give it a starting value above 0.")
-    if name in MAY_BE_ZERO:
-        return 0.0, max(2.0 if table == "speed" else 5.0, 5 * largest)
+def _default_range(name: str, own: Parameter, value: np.ndarray, scenarios: Sequence[Problem]) -> tuple[float, float]:
+    (low, high), largest = own.range, float(np.max(np.abs(value)))
+    if own.role == "weight":
+        return min(low, value.min() - 1), max(high, value.max() + 1)
+    if own.role == "boundary layer":  # its range is a share of the narrowest way
+        named = [(named_values(each), each.parameters()) for each in scenarios]
+        widths = [values[n] for values, known in named for n in known if known[n].role in ("door", "width")]
+        return low, max(high * float(min(widths, default=1.0)), largest)
+    if high < np.inf:
+        return low, max(high, 5 * largest) if low == 0 else high
     if np.all(value > 0):
         return float(value.min()) / FACTOR, largest * FACTOR
+    if low == 0:
+        raise InputError(f"{name} starts at 0. Give it a starting value above 0.")
     return -FACTOR * max(largest, 1), FACTOR * max(largest, 1)
 
 
 def _ranges(name: str, value: np.ndarray, bounds: Sequence[float] | None, scenarios: Sequence[Problem]) -> list[float]:
-    """Whether a parameter is taken by its logarithm, and then its lower bound, its upper bound and its scale."""
-    usual = _default_range(name, value, scenarios)
+    """Whether a parameter is a weight, and is taken by its logarithm; then its two bounds and its scale."""
+    scenario = next(each for each in scenarios if has_parameter(each, name))
+    own = scenario.parameters()[members(scenario, name)[0]]
+    usual = _default_range(name, own, value, scenarios)
     low, high = bounds or usual
-    if usual[0] > 0 and (low == 0 or (low < 0 and name.partition(".")[2] in _POSITIVE)):
+    low = max(low, 0) if own.range[0] == 0 else low
+    if usual[0] > 0 and low == 0:
         low = ABOVE_ZERO * float(value.min())
-    if name in MAY_BE_ZERO:
-        low = max(low, 0)
     if low > 0 and usual[0] > 0:
-        return [True, np.log(low), np.log(high), min(np.log(high / low), np.log(usual[1] / usual[0]))]
-    return [False, low, high, min(high - low, usual[1] - usual[0])]
+        return [False, True, np.log(low), np.log(high), min(np.log(high / low), np.log(usual[1] / usual[0]))]
+    return [own.role == "weight", False, low, high, min(high - low, usual[1] - usual[0])]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,6 +80,8 @@ class Space:
     scale: Vector
     """The length of each range, or of the default one if that is shorter: generous bounds say nothing of size."""
     start: Vector
+    is_shape: Any = np.False_
+    """Which entries are weights of a learned law."""
 
     @classmethod
     def of(cls, scenarios: Sequence[Problem], free: Sequence[str], bounds: Mapping[str, Sequence[float]]) -> "Space":
@@ -129,8 +105,16 @@ class Space:
             if not np.all((pair[0] <= values[name]) & (values[name] <= pair[1])):
                 raise InputError(f"{name} starts at {values[name]}, outside its bounds {list(pair)}. Change either.")
         ranges = [_ranges(name, values[name], bounds.get(name), scenarios) for name in free]
-        logarithmic, *limits = np.repeat(np.array(ranges, float), [values[name].size for name in free], axis=0).T
-        space = cls({name: values[name].shape for name in free}, logarithmic > 0, *limits, start=np.empty(0))
+        is_shape, logarithmic, *limits = np.repeat(
+            np.array(ranges, float), [values[name].size for name in free], axis=0
+        ).T
+        space = cls(
+            {name: values[name].shape for name in free},
+            logarithmic > 0,
+            *limits,
+            start=np.empty(0),
+            is_shape=is_shape > 0,
+        )
         return dataclasses.replace(space, start=space.point_of(values))
 
     @property
@@ -141,11 +125,6 @@ class Space:
     @property
     def coordinates(self) -> Coordinates:
         return Coordinates(tuple(self.shapes.items()), tuple(self.logarithmic.tolist()))
-
-    @property
-    def is_shape(self) -> Bool[np.ndarray, " free"]:
-        """Which entries are weights of a learned law."""
-        return np.array([name.partition(".")[2].split("[")[0] in SHAPE_RANGES for name in self.names])
 
     def point_of(self, values: Mapping[str, Any]) -> Vector:
         """The point with these physical values."""

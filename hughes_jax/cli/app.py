@@ -13,7 +13,7 @@ import typer
 
 from hughes_jax import __version__, limits
 from hughes_jax.cli import arguments
-from hughes_jax.cli.inputs import ScenarioInput, StudyInput, holds_only_a_building
+from hughes_jax.cli.inputs import ScenarioInput, StudyInput, is_study
 from hughes_jax.cli.options import (
     Cells,
     Differentiable,
@@ -27,12 +27,12 @@ from hughes_jax.cli.options import (
     Solver,
     StudyPath,
 )
-from hughes_jax.cli.outputs import OF_BUILDINGS, UNFINISHED, check_resuming, optional_output, output_of
+from hughes_jax.cli.outputs import UNFINISHED, check_resuming, optional_output, output_of
 from hughes_jax.cli.progress import waiting
 from hughes_jax.cli.runtime import start_jax
+from hughes_jax.core.formatting import json_text
 from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
 from hughes_jax.files.demo import copy_demo
-from hughes_jax.files.formatting import json_text
 
 app = typer.Typer(
     help="Simulate, differentiate and calibrate crowds that leave a corridor or a building.",
@@ -102,18 +102,17 @@ def simulate(
 ) -> None:
     """Evacuate a corridor or a building."""
     given, at = ScenarioInput.read(scenario, saved_fit, shut), arguments.times(times, "--times")
-    extra = OF_BUILDINGS["simulate"] * given.is_building + ("simulation.gif",) * animation
+    extra = (*given.kind.pictures.get("simulate", ()), *(["simulation.gif"] if animation else []))
     output = optional_output("simulate", out, given.paths, as_json and not animation, extra)
-    if route is not None and not (given.is_building and output):
-        raise InputError("--route would be ignored: it is for the figures of a building.")
+    if route is not None:
+        given.kind.require("--route")
+        if output is None:
+            raise InputError("--route would be ignored: it is for the figures, and --json alone draws none.")
     with waiting(COMPILING):
         start_jax()
-        from hughes_jax.cli import buildings, simulating
+        from hughes_jax.cli.solving import run_simulate
 
-        if given.is_building:
-            result = buildings.run_simulate(given, method, particles, at, route, animation, output)
-        else:
-            result = simulating.run_simulate(given, method, particles, at, animation, output)
+        result = run_simulate(given, method, particles, at, route, output)
     _print(result, as_json)
 
 
@@ -140,14 +139,12 @@ def sensitivity(
 ) -> None:
     """Show how a result depends on where people stand, on the laws and on the doors."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
-    output = optional_output("sensitivity", out, given.paths, as_json, OF_BUILDINGS["sensitivity"] * given.is_building)
+    output = optional_output("sensitivity", out, given.paths, as_json, given.kind.pictures.get("sensitivity", ()))
     with waiting(COMPILING):
         start_jax()
-        from hughes_jax.cli import buildings, differentiating
+        from hughes_jax.cli.solving import run_sensitivity
 
-        result = (buildings if given.is_building else differentiating).run_sensitivity(
-            given, of, quantile, method, particles, output
-        )
+        result = run_sensitivity(given, of, quantile, method, particles, output)
     _print(result, as_json)
 
 
@@ -160,7 +157,7 @@ def check(
     saved_fit: SavedFit = None,
 ) -> None:
     """Show how a study or a building is read, and draw it. It fits and solves nothing."""
-    if holds_only_a_building(study):
+    if not is_study(study):
         given = ScenarioInput.read(study, saved_fit, shut)
     elif shut or saved_fit:
         raise InputError("--shut and --fit would be ignored: they are for checking a building.")
@@ -174,9 +171,9 @@ def check(
 
             result = checking.run_check(given, output)
         else:
-            from hughes_jax.cli import surveying
+            from hughes_jax.cli import solving
 
-            result = surveying.run_check(given, output)
+            result = solving.run_check(given, output)
     _print(result, as_json)
 
 
@@ -250,8 +247,8 @@ def sweep(
     ):
         if value is not None and other is None:
             raise InputError(f"{option} would be ignored without {needs}.")
-    if fields is not None and given.is_building:
-        raise InputError("--fields is for corridors. Leave it out for a building.")
+    if fields is not None:
+        given.kind.require("--fields")
     axes, field_times = arguments.varied(vary or [], sample is not None), arguments.times(fields, "--fields")
     limits.require_within(points or 0, limits.POINTS, "--points", "Use fewer.")
     limits.require_within(sample or math.prod(map(len, axes.values())), limits.SCENARIOS, "scenarios", "Use fewer.")
@@ -259,17 +256,7 @@ def sweep(
     from hughes_jax.cli.sweeping import SweepRequest, run_sweep
 
     request = SweepRequest(
-        given,
-        axes,
-        sample,
-        seed or 0,
-        table,
-        gradients,
-        field_times,
-        points or 100,
-        method,
-        particles,
-        chunk_size,
+        given, axes, sample, seed or 0, table, gradients, field_times, points or 100, method, particles, chunk_size
     )
     _print(run_sweep(request, out, restart, distributed), as_json)
 
@@ -295,9 +282,9 @@ def uncertainty(
 ) -> None:
     """Give the distribution of the evacuation time under an [uncertain] table and a fit. Run it again to resume."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
-    if draw_delays and not given.has_random_delays:
+    if draw_delays and not given.file.has_random_delays:
         raise InputError("--draw-delays would be ignored, as no delay follows a law of chance.")
-    may_draw = given.has_random_delays and draw_delays is not False
+    may_draw = given.file.has_random_delays and draw_delays is not False
     if not (given.file.uncertain or (given.fit and given.fit.scatter) or may_draw):
         raise InputError(f"{scenario}: Nothing is uncertain. Add an [uncertain] table, or --fit a fit to several runs.")
     if limit is not None and not 0 < limit < math.inf:
@@ -322,12 +309,11 @@ def losses(
 ) -> None:
     """Give the evacuation time with each exit, and each stair, lost in turn."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
-    if not given.is_building:
-        raise InputError(f"{scenario}: losses is for buildings, and this is a corridor.")
+    given.kind.require("losses")
     output = optional_output("losses", out, given.paths, as_json)
     with waiting(COMPILING):
         start_jax()
-        from hughes_jax.cli.losing import run_losses
+        from hughes_jax.cli.solving import run_losses
 
         result = run_losses(given, at, cells, output)
     _print(result, as_json)

@@ -6,11 +6,11 @@ from typing import Any
 
 from hughes_jax.calibration.census import Census
 from hughes_jax.calibration.fit import free_space
-from hughes_jax.calibration.observations import Source, SpeedDensity
-from hughes_jax.calibration.runs import Run, scenario_of
+from hughes_jax.calibration.runs import ObservedRun, scenario_of
 from hughes_jax.cli.inputs import StudyInput
+from hughes_jax.core.formatting import json_text, shown
+from hughes_jax.core.measurements import Source, SpeedDensity
 from hughes_jax.errors import collected_warnings, listed, located, warn
-from hughes_jax.files.formatting import json_text, shown
 from hughes_jax.files.output import Output
 from hughes_jax.files.study import Study, build_study
 
@@ -59,7 +59,7 @@ def _table_text(table: SpeedDensity) -> str:
     return "\n".join([head, *_reading(table.sources, table.notes)])
 
 
-def _draw(output: Output, runs: Sequence[Run], tables: Sequence[SpeedDensity]) -> None:
+def _draw(output: Output, runs: Sequence[ObservedRun], tables: Sequence[SpeedDensity]) -> None:
     from hughes_jax.plots.fits import plot_observed, plot_pairs, run_panels
 
     figure, axes = run_panels(len(runs) + len(tables))

@@ -1,46 +1,21 @@
 """What the commands share once JAX is running."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.core.formatting import json_text, shown
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.views import View
 from hughes_jax.errors import collected_warnings, listed, located, warn
-from hughes_jax.files.formatting import shown
 from hughes_jax.files.output import Output
-from hughes_jax.files.pages import Section, page
-from hughes_jax.files.scenario import build_problem, law_tables
-from hughes_jax.model.building import Building
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.slips import IN_METRES, WIDEST_PASSAGE
-from hughes_jax.solvers.exact import Exact
-from hughes_jax.solvers.godunov import Godunov
-from hughes_jax.solvers.grid import Grid
-from hughes_jax.solvers.method import Method
-from hughes_jax.solvers.smooth import Smooth
-from hughes_jax.solvers.solution import default_method
+from hughes_jax.files.pages import page
+from hughes_jax.files.scenario import build_problem
+from hughes_jax.moved import forwarded
+from hughes_jax.readers.laws import law_tables
 
 Result = tuple[dict[str, Any], str]
 """What a command has found, for a script and for a person."""
-METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov, "grid": Grid}
-
-
-def method_named(
-    scenario: Problem, name: str | None, particles: int | None, default: int = 200, design: Any = None
-) -> Method:
-    """The solver that `--method` and `--particles` ask for. `default` particles are for a corridor.
-
-    A building's default cells suffice for every row of the `design` of a sweep.
-    """
-    method = usual = default_method(scenario, default, design)
-    if particles is not None or name not in (None, name_of(usual)):
-        method = METHODS[name or name_of(usual)](usual.resolution if particles is None else particles)
-    method.require_solves(scenario)
-    return method
-
-
-def name_of(method: Method) -> str:
-    """What `--method` calls it."""
-    return type(method).__name__.lower()
+__getattr__ = forwarded(__name__)
 
 
 def laws_of(given: ScenarioInput, scenario: Problem) -> dict[str, Any]:
@@ -62,22 +37,12 @@ def laws_text(laws: dict[str, Any]) -> str:
     )
 
 
-def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
-    """Build a corridor or a building. Show and return the warnings of what is allowed but seldom meant."""
+def scenario_with_warnings(given: ScenarioInput) -> tuple[Any, list[str]]:
+    """Build the problem. Show and return the warnings of what is allowed but seldom meant."""
     with collected_warnings() as notes:
         scenario = build_problem(given.file, given.path, given.fit)
-    if isinstance(scenario, Building):
-        with located("--shut"):
-            scenario = scenario.with_shut(*given.shut) if given.shut else scenario
-    else:
-        notes += [f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()]
-        if (width := float(scenario.corridor.width)) > WIDEST_PASSAGE:
-            notes.append(f"corridor.width is {width:g} m. {IN_METRES}")
-        if max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
-            notes.append(
-                f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "
-                "It stands still until there is room."
-            )
+    with located("--shut"):
+        scenario = scenario.with_shut(*given.shut) if given.shut else scenario
     if given.fit is not None:
         result = given.fit.result
         if result.get("status") != "converged":
@@ -89,22 +54,26 @@ def scenario_with_warnings(given: ScenarioInput) -> tuple[Problem, list[str]]:
 
 def presented(
     given: ScenarioInput,
-    subject: str,
     name: str,
+    subject: str,
     scenario: Problem,
-    notes: Sequence[str],
-    sections: Sequence[Section],
-    images: Mapping[str, str],
+    notes: list[str],
+    view: View,
     output: Output | None,
-) -> str:
-    """The sections as text. With an `output` they are also written as the page `name`, with its captioned `images`."""
-    text = "\n\n".join(filter(None, [*map(str, sections), laws_text(laws_of(given, scenario))]))
+) -> Result:
+    """A view for a script and for a person. `output` gets the files that it names, with NAME.json and a page."""
+    record = view.record | {"laws": laws_of(given, scenario), "warnings": [*notes, *view.warnings]}
+    text = "\n\n".join(filter(None, [*map(str, view.sections), laws_text(record["laws"])]))
     if output is None:
-        return text
+        return record, text
+    output.write(f"{name}.json", json_text(record))
+    for file in filter(output.__contains__, view.files):
+        output.save(file, view.files[file]())
+    if f"{name}.html" not in output:
+        return record, f"{text}\n\nIt is drawn in {output[f'{name}.png']}."
     origin = f"from {given.path.name}" + (f", with the fit {given.fit_path.name}" if given.fit_path else "")
     origin += f", with {listed(given.shut)} shut" if given.shut else ""
-    pictures = [(caption, output[image].read_bytes()) for image, caption in images.items()]
-    output.write(
-        name, page(f"{given.file.title or given.path.stem}: {subject}", origin, scenario, notes, sections, pictures)
-    )
-    return f"{text}\n\nThe report is {output[name]}."
+    title = f"{given.file.title or given.path.stem}: {subject}"
+    pictures = [(caption, output[image].read_bytes()) for image, caption in view.captions.items()]
+    output.write(f"{name}.html", page(title, origin, scenario, record["warnings"], view.sections, pictures))
+    return record, f"{text}\n\nThe report is {output[f'{name}.html']}."

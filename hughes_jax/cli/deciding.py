@@ -5,26 +5,28 @@ import json
 import sys
 from typing import Any
 
+import lazy_loader
 import pandas as pd
 
 from hughes_jax.analysis.designing import Design, design
 from hughes_jax.analysis.sweep import sweep, sweep_chunks
-from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, sampling_method, spread_of, with_delays_drawn
-from hughes_jax.cli.common import Result, laws_of, presented, scenario_with_warnings
+from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, spread_of
+from hughes_jax.cli.common import Result, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.core.distributions import Distribution
+from hughes_jax.core.formatting import shown, with_error
+from hughes_jax.core.method import Grid
+from hughes_jax.core.parameters import spelt_properly
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.views import Section, View, figure_of
 from hughes_jax.errors import located, warn
 from hughes_jax.files.designs import scenario_text
 from hughes_jax.files.fits import scatter_in
-from hughes_jax.files.formatting import json_text, shown, with_error
+from hughes_jax.files.kinds import Kind
 from hughes_jax.files.output import Output
-from hughes_jax.files.pages import Section
-from hughes_jax.files.sweeps import SweepStore, named_resolution, sweep_identity
-from hughes_jax.model.building import SEED, Building
-from hughes_jax.model.distributions import Distribution
-from hughes_jax.model.parameters import spelt_properly
-from hughes_jax.model.problem import Problem
-from hughes_jax.solvers.grid import Grid
+from hughes_jax.files.sweeps import SweepStore, sweep_identity
 
+plots: Any = lazy_loader.load("hughes_jax.plots", suppress_warning=True)  # matplotlib is slow to import
 ON_DELAYS = {
     True: "Each sample draws the people's delays from their laws.",
     False: "The people's delays follow their laws exactly, so the last starter does not vary from sample to sample, "
@@ -36,30 +38,23 @@ def _laws(given: ScenarioInput) -> dict[str, Distribution]:
     return {name: table.built() for name, table in given.file.uncertain.items()}
 
 
-def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool) -> Section:
-    text = f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."
-    if isinstance(scenario, Building) and scenario.has_random_delays:
-        text = f"{text * has_scatter} {ON_DELAYS[SEED in scenario.extras]}".strip()
-    else:
-        text *= has_scatter
+def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool, are_drawn: bool = False) -> Section:
+    parts = [f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."]
+    parts = [*(parts if has_scatter else []), *([ON_DELAYS[are_drawn]] if scenario.has_random_delays else [])]
     rows = [(spelt_properly(scenario, name), repr(law)) for name, law in _laws(given).items()]
-    return Section("What is uncertain", text, [("input", "law"), *rows] if rows else ())
-
-
-def _identity(scenario: Problem, drawn: Draw, method: Grid) -> str:
-    return sweep_identity(scenario, drawn.table, "grid", named_resolution(scenario, method), False, None)
+    return Section("What is uncertain", " ".join(parts), [("input", "law"), *rows] if rows else ())
 
 
 def _solved_in(
-    output: Output, scenario: Problem, drawn: Draw, method: Grid, restart: bool
+    output: Output, kind: Kind, scenario: Problem, drawn: Draw, method: Grid, identity: str, restart: bool
 ) -> tuple[pd.DataFrame, int, list[str]]:
     """The samples, solved into a folder from which they resume; how many were there before; and any warning."""
-    folder, identity = output.folder / "samples", _identity(scenario, drawn, method)
+    folder = output.folder / "samples"
     with contextlib.suppress(OSError, ValueError, KeyError):  # samples of a finished result are replaced, as it is
         done = json.loads(output["uncertainty.json"].read_bytes())["fingerprint"]
         restart = restart or identity != done == json.loads((folder / "sweep.json").read_bytes())["fingerprint"]
     store = SweepStore(folder, identity, restart)
-    before, notes = store.rows, store.notes(scenario)
+    before, notes = store.rows, store.notes(kind)
     warn(*notes)
     try:
         for chunk in sweep_chunks(scenario, drawn.table, method=method, skip=before, chunk_size=128, progress=True):
@@ -101,46 +96,33 @@ def run_uncertainty(
 ) -> Result:
     """Sample, write the results to `output` if there is one, and return them for a script and for a person."""
     (scenario, notes), scatter = scenario_with_warnings(given), scatter_in(given.fit)
-    scenario = with_delays_drawn(
-        scenario, not (given.file.uncertain or scatter) if draw_delays is None else draw_delays
-    )
+    if draw_delays or draw_delays is None and not (given.file.uncertain or scatter):
+        scenario = scenario.with_drawn_delays()
     with located(given.path):
         drawn = draw(scenario, _laws(given), scatter, samples, seed)
-    are_drawn = SEED in drawn.table
-    method = sampling_method(scenario, drawn.table) if cells is None else Grid(cells)
+    method = scenario.discretise(None, drawn.table, cells, "sampling")
+    identity = sweep_identity(given.kind, scenario, drawn.table, method, False, None)
     if output:
-        solved, before, on_resuming = _solved_in(output, scenario, drawn, method, restart)
+        solved, before, on_resuming = _solved_in(output, given.kind, scenario, drawn, method, identity, restart)
         notes += on_resuming
     else:
         solved, before = sweep(scenario, drawn.table, method=method, chunk_size=128, progress=True).table, 0
     spread = spread_of(drawn, solved, limit)
-    record = {name: value for name, value in vars(spread).items() if name not in ("times", "table")}
     if given.fit is not None and scatter is None:
         notes.append("The fit does not say how runs differ, so its laws count as certain. Fit several runs to know.")
         warn(notes[-1])
-    record |= {
-        "seed": seed,
-        "resumed_at": before,
-        "draw_delays": are_drawn,
-        "laws": laws_of(given, scenario),
-        "warnings": notes + spread.warnings,
-    }
-    if output:
-        from hughes_jax.plots import plot_bars, plot_spread
-        from hughes_jax.plots.canvas import panels
-
-        output.write("uncertainty.json", json_text(record | {"fingerprint": _identity(scenario, drawn, method)}))
-        figure, (times, shares) = panels(2, 2, (5.6, 4.0))
-        plot_spread(spread, times)
-        plot_bars(spread.shares, "share of the variance", shares)
-        output.save("uncertainty.png", figure)
-    sections = [*_spread_sections(spread, are_drawn), _laws_section(given, scenario, scatter is not None)]
-    images = {
-        "uncertainty.png": f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
-    }
-    return record, presented(
-        given, "how long, at worst", "uncertainty.html", scenario, record["warnings"], sections, images, output
+    record = {name: value for name, value in vars(spread).items() if name not in ("times", "table")}
+    record |= {"seed": seed, "resumed_at": before, "draw_delays": drawn.draws_delays, "fingerprint": identity}
+    laws = _laws_section(given, scenario, scatter is not None, drawn.draws_delays)
+    picture = figure_of(
+        (5.6, 4.0),
+        lambda ax: plots.plot_spread(spread, ax),
+        lambda ax: plots.plot_bars(spread.shares, "share of the variance", ax),
     )
+    caption = f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
+    sections = [*_spread_sections(spread, drawn.draws_delays), laws]
+    view = View(record, sections, {"uncertainty.png": picture}, {"uncertainty.png": caption}, spread.warnings)
+    return presented(given, "uncertainty", "how long, at worst", scenario, notes, view, output)
 
 
 def _design_section(found: Design) -> Section:
@@ -169,28 +151,21 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
         found = design(
             scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
         )
-    record = {name: value for name, value in vars(found).items() if name != "scenario"} | {
-        "laws": laws_of(given, found.scenario),
-        "warnings": notes + found.warnings,
-    }
-    sections = [_design_section(found)]
+    record, sections = (
+        {name: value for name, value in vars(found).items() if name != "scenario"},
+        [_design_section(found)],
+    )
     if chance:
-        sections.append(_laws_section(given, scenario, chance.get("scatter") is not None))
+        sections.append(_laws_section(given, scenario, chance["scatter"] is not None))
     if output:
-        from hughes_jax.plots import plot_design
-        from hughes_jax.plots.canvas import panels
-
-        remark = "Written by hughes-jax design." + " It does NOT meet the target." * (not found.met)
-        output.write(
-            "designed.toml", scenario_text(given.document, found.scenario, list(found.parameters), given.shut, remark)
-        )
-        output.write("design.json", json_text(record))
-        figure, (ax,) = panels(1, 1, (8.0, 1.8 + 0.3 * len(found.parameters)))
-        plot_design(found, ax)
-        output.save("design.png", figure)
         record["scenario"] = str(output["designed.toml"])
         sections.append(Section("The new scenario", "It is written as designed.toml, and the report lists its inputs."))
-    images = {"design.png": "Each free parameter between its bounds."}
-    return record, presented(
-        given, "a design", "design.html", found.scenario, record["warnings"], sections, images, output
-    )
+    remark = "Written by hughes-jax design." + ("" if found.met else " It does NOT meet the target.")
+    files = {
+        "designed.toml": lambda: scenario_text(
+            given.document, found.scenario, list(found.parameters), given.shut, remark
+        ),
+        "design.png": figure_of((8.0, 1.8 + 0.3 * len(found.parameters)), lambda ax: plots.plot_design(found, ax)),
+    }
+    view = View(record, sections, files, {"design.png": "Each free parameter between its bounds."}, found.warnings)
+    return presented(given, "design", "a design", found.scenario, notes, view, output)

@@ -10,14 +10,14 @@ from hughes_jax.cli.checking import study_with_warnings
 from hughes_jax.cli.inputs import StudyInput
 from hughes_jax.cli.outputs import UNFINISHED
 from hughes_jax.cli.progress import waiting
+from hughes_jax.core.formatting import columns, json_text, shown, shown_range
+from hughes_jax.core.parameters import LAW_TABLES
+from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError, located
 from hughes_jax.files.fits import fit_record, load_fit, runs_csv, save_fit, save_unfinished
-from hughes_jax.files.formatting import columns, json_text, shown, shown_range
 from hughes_jax.files.output import Output
 from hughes_jax.files.report import GROUPS, write_report
 from hughes_jax.files.study import Study
-from hughes_jax.model.parameters import LAW_TABLES
-from hughes_jax.model.scenario import Scenario
 from hughes_jax.plots.fits import laws_figure, runs_figure
 
 
@@ -74,20 +74,14 @@ def run_fit(
         options["resume_from"] = _resumed(output, study)
 
     places = [name for name in study.options.get("free") or () if name.split(".")[0] not in LAW_TABLES]
-    extra = [places] if places else []
 
-    def keep(scenario: Scenario, loss: float) -> None:
+    def keep(scenario: Problem, loss: float) -> None:
         with output.writing(UNFINISHED) as temporary:
-            save_unfinished(scenario, loss, temporary, *extra)
+            save_unfinished(scenario, loss, temporary, places)
 
     try:
         with located(given.path):
-            fit = study.fit(
-                leave_one_out=leave_one_out,
-                on_improvement=keep,
-                progress=True,
-                **options,
-            )
+            fit = study.fit(leave_one_out=leave_one_out, on_improvement=keep, progress=True, **options)
     except KeyboardInterrupt:
         if output[UNFINISHED].exists():
             print(

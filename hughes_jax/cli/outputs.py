@@ -12,12 +12,11 @@ FILES = {
     "design": ("design.json", "design.png", "design.html", "designed.toml"),
     "uncertainty": ("uncertainty.json", "uncertainty.png", "uncertainty.html"),
     "fit": ("fit.toml", UNFINISHED, "fit.json", "runs.csv", "report.html", "laws.png", "runs.png"),
-    "sensitivity": ("sensitivity.json", "sensitivity.png", "profile.csv"),
-    "simulate": ("simulation.json", "simulation.png", "people_out.csv"),
+    "sensitivity": ("sensitivity.json", "sensitivity.png", "sensitivity.html", "profile.csv"),
+    "simulate": ("simulation.json", "simulation.png", "simulation.html", "people_out.csv"),
     "losses": ("losses.json", "losses.csv", "losses.html"),
     "sweep": ("sweep.png",),
 }
-OF_BUILDINGS = {"simulate": ("simulation.html", "network.png"), "sensitivity": ("sensitivity.html", "derivatives.png")}
 
 
 def output_of(command: str, out: Path | None, inputs: Iterable[Path | None], extra: Iterable[str] = ()) -> Output:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import platformdirs
 
-from hughes_jax import limits
-from hughes_jax.parallel import usable_cores
+from hughes_jax.moved import forwarded
+from hughes_jax.numerics.parallel import usable_cores
 
 XLA_FLAGS = {
     "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
@@ -18,16 +18,7 @@ XLA_FLAGS = {
 }
 """The first compiles each loop as one kernel, which runs faster. The others compile sooner: by the quicker of two
 compilers, and in fewer parts, since each part has a cost of its own."""
-
-
-def trim_cache(folder: Path) -> None:
-    """Remove the programs that were used longest ago, until the cache is within its limit."""
-    files = [(path, path.stat()) for path in folder.iterdir() if path.name.endswith(("-cache", "-program"))]
-    size = 0
-    for path, status in sorted(files, key=lambda file: -max(file[1].st_atime, file[1].st_mtime)):
-        size += status.st_size
-        if size > limits.CACHE_BYTES:
-            path.unlink(missing_ok=True)
+__getattr__ = forwarded(__name__)
 
 
 def start_jax(for_throughput: bool = False) -> None:
@@ -49,10 +40,11 @@ def start_jax(for_throughput: bool = False) -> None:
             cache = Path(platformdirs.user_cache_dir("hughes-jax"))
             cache.mkdir(parents=True, exist_ok=True, mode=0o700)
             jax.config.update("jax_compilation_cache_dir", str(cache))
-            trim_cache(cache)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     settings = jax.config.values
     if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
-        from hughes_jax.solvers.compiling import keep_programs_in
+        from hughes_jax.numerics.compiling import keep_programs_in, trim_cache
 
-        keep_programs_in(Path(settings["jax_compilation_cache_dir"]))
+        folder = Path(settings["jax_compilation_cache_dir"])
+        keep_programs_in(folder)
+        atexit.register(trim_cache, folder)  # JAX's own cache has grown too

@@ -17,9 +17,7 @@ from hughes_jax.errors import warn
 from hughes_jax.files.output import Output
 
 if TYPE_CHECKING:
-    from hughes_jax.model.problem import Problem
-
-PARTICLES = 200
+    from hughes_jax.core.problem import Problem
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,9 +41,8 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
     """The scenario, the table of its variations, the options of the sweep, and a fingerprint of them all."""
     from hughes_jax.analysis import samples
     from hughes_jax.analysis.sweep import FieldGrid, sweep_chunks
-    from hughes_jax.cli.common import method_named, name_of, scenario_with_warnings
-    from hughes_jax.files.sweeps import named_resolution, sweep_identity
-    from hughes_jax.model.parameters import get_parameter
+    from hughes_jax.cli.common import scenario_with_warnings
+    from hughes_jax.files.sweeps import sweep_identity
     from hughes_jax.readers.scenarios import read_design
 
     scenario, _ = scenario_with_warnings(request.given)
@@ -55,9 +52,9 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
         design = samples.sample(request.axes, request.sample, seed=request.seed)
     else:
         design = samples.grid(request.axes)
-    method, fields = method_named(scenario, request.method, request.particles, PARTICLES, design), None
+    method, fields = scenario.discretise(request.method, design, request.particles), None
     if request.field_times:
-        left, right = np.asarray(get_parameter(scenario, "corridor.extent"))
+        left, right = scenario.field_extent()
         fields = FieldGrid(
             np.array(request.field_times), left + (right - left) * (np.arange(request.points) + 0.5) / request.points
         )
@@ -67,15 +64,13 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
         scenario,
         design,
         options,
-        sweep_identity(
-            scenario, design, name_of(method), named_resolution(scenario, method), request.gradients, fields
-        ),
+        sweep_identity(request.given.kind, scenario, design, method, request.gradients, fields),
     )
 
 
 def _summary(output: Output, path: Path, names: list[str], done: int) -> tuple[dict[str, Any], str]:
+    from hughes_jax.core.canvas import panels
     from hughes_jax.plots import plot_sweep
-    from hughes_jax.plots.canvas import panels
 
     table = pd.read_csv(path, usecols=lambda column: column in (*names[:2], "status", "evacuation_time"))
     figure, (ax,) = panels(1, 1, (6.4, 4.2))
@@ -112,7 +107,7 @@ def run_sweep(
         if jax.process_index() == 0:
             output = output_of("sweep", out, (*request.given.paths, request.table))
             store = SweepStore(output.folder, identity, restart)
-            warn(*store.notes(scenario))
+            warn(*store.notes(request.given.kind))
     done = distributed.from_first(store.rows if store else 0)
     try:
         for chunk in sweep_chunks(scenario, design, skip=done, progress=store is not None, **options):

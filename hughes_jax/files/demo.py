@@ -4,6 +4,7 @@ from importlib import resources
 from pathlib import Path
 
 from hughes_jax.errors import InputError
+from hughes_jax.files.kinds import KINDS
 from hughes_jax.files.output import Output
 
 
@@ -12,7 +13,7 @@ def copy_demo(folder: Path, kind: str = "corridor") -> Path:
     files = {
         file.name: file.read_text("utf-8") for file in resources.files("hughes_jax").joinpath("demo", kind).iterdir()
     }
-    verb, main = ("fit", "study.toml") if kind == "corridor" else ("simulate", "office.toml")
+    verb, main = next(each.demo for each in KINDS if each.name == kind)
     output = Output(folder, (), (), unchecked=files)
     for name, text in files.items():
         if output[name].exists() and output[name].read_bytes() != text.encode():

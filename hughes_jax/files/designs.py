@@ -1,92 +1,17 @@
 """A scenario's file written anew with the values that a design found."""
 
 import copy
-import itertools
 from typing import Any
 
 import tomli_w
 
-from hughes_jax.files.formatting import plain
-from hughes_jax.files.scenario import law_tables
-from hughes_jax.files.schema.building import PLACES
-from hughes_jax.files.schema.storeys import Copy, Raw, copies_of, on_storey
-from hughes_jax.model.assembly import numbered
-from hughes_jax.model.building import Building
-from hughes_jax.model.distributions import PARAMETERS
-from hughes_jax.model.parameters import named_values
-from hughes_jax.model.problem import Problem
-
-
-def _with_numbers(kind: str, table: Raw, names: Raw, building: Building, values: dict[str, Any]) -> Raw:
-    """The table with the building's numbers for the place that has the `names`."""
-    name, table = f"{kind}.{names['name'].strip()}", copy.deepcopy(table)
-    law = {building.plan.dotted(place): law for place, law in building.plan.delayed}.get(name)
-    keys = {key: key for key in ("size", "length", "width", "people", "from_door", "to_door", "delay")}
-    keys |= {"from_flow": "from_door.flow", "to_flow": "to_door.flow"}
-    table |= _own(name, keys, values)
-    if law in PARAMETERS:
-        table["delay"] = {"law": law} | _own(
-            f"{name}.delay", {k: k for k in (*PARAMETERS[law], "after", "at_most")}, values
-        )
-    if "crowd" in table:
-        table["crowd"] = _own(f"{name}.crowd", {"edges": "edges", "density": "density"}, values)
-    doors = names.get("doors", ())
-    named = numbered([door.get("name") for door in doors], [door["to"].strip() for door in doors])
-    for door, own in zip(table.get("doors", ()), named, strict=True):
-        door |= _own(f"{name}.doors", {"width": own.strip(), "flow": f"{own.strip()}.flow"}, values)
-    return table
-
-
-def _own(owner: str, keys: dict[str, str], values: dict[str, Any]) -> Raw:
-    return {key: values[f"{owner}.{name}"] for key, name in keys.items() if f"{owner}.{name}" in values}
-
-
-def _in_short(kind: str, table: Raw, copies: list[Copy], building: Building, values: dict[str, Any]) -> list[Raw]:
-    """A repeated table with the numbers that most of its copies have, and a table for each copy that differs."""
-    wanted = {each.storey or 0: _with_numbers(kind, each.table, each.table, building, values) for each in copies}
-
-    def with_overrides(common: Raw) -> list[Raw]:
-        made = {storey: on_storey(common, storey) for storey in wanted}
-        changes = [(own, {k: v for k, v in own.items() if made[n].get(k) != v}) for n, own in wanted.items()]
-        return [common, *({"name": own["name"]} | changed for own, changed in changes if changed)]
-
-    # A copy that was overridden may have keys which the table lacks, and no override could take those away.
-    options = [_with_numbers(kind, table, each.table, building, values) for each in copies if not each.overrides]
-    distinct = [option for k, option in enumerate(options) if option not in options[:k]]
-    return min(map(with_overrides, distinct or [table]), key=len)
-
-
-def _into_building(tables: dict[str, Any], building: Building, values: dict[str, Any]) -> None:
-    for kind in set(PLACES) & set(tables):
-        written, copies, tables[kind] = tables[kind], copies_of(kind, tables[kind]), []
-        for origin, group in itertools.groupby(copies, lambda each: each.origin):
-            own, table = list(group), written[origin]
-            if own[0].storey is None:
-                tables[kind].append(_with_numbers(kind, table, table, building, values))
-            else:
-                tables[kind] += _in_short(kind, table, own, building, values)
-    for table in tables.get("closures", ()):
-        table["at"] = values[f"closures.{table['name'].strip()}.at"]
-    if building.arrivals:  # as numbers, so that the new file needs no other
-        inflows = zip(building.plan.inflows, building.on_host().inflows, strict=True)
-        tables["arrivals"] = [
-            {"at": at, "name": name, "times": plain(i.times), "people": plain(i.people)} for (name, at), i in inflows
-        ]
+from hughes_jax.core.problem import Problem
+from hughes_jax.files.kinds import kind_of
+from hughes_jax.readers.laws import law_tables
 
 
 def scenario_text(document: dict[str, Any], scenario: Problem, changed: list[str], shut: list[str], remark: str) -> str:
     """The tables of `document` with the numbers of `scenario`, its laws spelt out, and a remark on top."""
-    tables, values = copy.deepcopy(document), plain(named_values(scenario))
-    tables.pop("preset", None)
-    if isinstance(scenario, Building):
-        _into_building(tables, scenario, values)
-        tables["building"] |= {"shut": [*tables["building"].get("shut", ()), *shut]} if shut else {}
-    else:
-        for table in {name.split(".")[0] for name in changed} & {"crowd", "arrivals"}:
-            tables[table] = {
-                name.split(".")[1]: value for name, value in values.items() if name.startswith(f"{table}.")
-            }
-        tables["corridor"] |= {
-            name.split(".")[1]: value for name, value in values.items() if name.startswith("corridor.")
-        }
+    tables = {name: copy.deepcopy(table) for name, table in document.items() if name != "preset"}
+    kind_of(document).module("files").write_numbers(tables, scenario, changed, shut)
     return f"# {remark}\n{tomli_w.dumps(tables | law_tables(scenario))}"

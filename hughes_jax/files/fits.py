@@ -9,20 +9,21 @@ import numpy as np
 import tomli_w
 
 from hughes_jax.calibration.jackknife import LEVEL
-from hughes_jax.calibration.result import TIMES, Fit
+from hughes_jax.calibration.result import Fit
+from hughes_jax.core.cost import CostLaw
+from hughes_jax.core.doors import Doors, Stairs
+from hughes_jax.core.formatting import csv_text, plain
+from hughes_jax.core.parameters import law_values, named_values
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.routing import Routing
+from hughes_jax.core.scatter import Scatter
+from hughes_jax.core.solution import TIMES
+from hughes_jax.core.speed import SpeedLaw
 from hughes_jax.errors import located
-from hughes_jax.files import schema
-from hughes_jax.files.formatting import csv_text, plain
-from hughes_jax.files.scenario import build_laws, law_tables
 from hughes_jax.files.text import write_text
-from hughes_jax.model.corridor import Doors
-from hughes_jax.model.cost import CostLaw
-from hughes_jax.model.parameters import law_values, named_values
-from hughes_jax.model.parts import Stairs
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.routing import Routing
-from hughes_jax.model.scatter import Scatter
-from hughes_jax.model.speed import SpeedLaw
+from hughes_jax.readers.laws import build_laws, law_tables
+from hughes_jax.readers.schema.base import read_document
+from hughes_jax.readers.schema.fit import FIT_FORMAT, FitFile
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +47,7 @@ def _write(
     tables = law_tables(scenario)
     own = {name: plain(value) for name, value in parameters.items() if name not in law_values(scenario)}
     tables |= ({"parameters": own} if own else {}) | ({"scatter": plain(vars(scatter))} if scatter else {})
-    version = schema.FIT_FORMAT if len(tables) > 3 else 1  # so that earlier releases open what they can
+    version = FIT_FORMAT if len(tables) > 3 else 1  # so that earlier releases open what they can
     write_text(Path(path), tomli_w.dumps({"format_version": version, **tables, "result": result}))
 
 
@@ -70,7 +71,7 @@ def save_unfinished(scenario: Problem, loss: float, path: str | Path, free: Sequ
     _write(path, scenario, {"status": "unfinished", "loss": loss}, parameters, None)
 
 
-def scatter_in(file: schema.FitFile | None) -> Scatter | None:
+def scatter_in(file: FitFile | None) -> Scatter | None:
     """How runs differ, if a saved fit knows."""
     if file is None or (table := file.scatter) is None:
         return None
@@ -81,10 +82,10 @@ def scatter_in(file: schema.FitFile | None) -> Scatter | None:
 
 def load_fit(path: str | Path) -> SavedFit:
     """Read a saved fit."""
-    file = schema.read_document(schema.FitFile, Path(path))
+    file = read_document(FitFile, Path(path))
     with located(path):
         return SavedFit(
-            **build_laws(file, True), result=file.result, parameters=file.parameters, scatter=scatter_in(file)
+            **build_laws(file, 1.0), result=file.result, parameters=file.parameters, scatter=scatter_in(file)
         )
 
 

@@ -8,13 +8,10 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from hughes_jax.errors import InputError
 from hughes_jax.files.text import replacing, write_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LEDGER = ".hughes-jax.json"
 """The digests of the files that were written in a folder."""
@@ -86,6 +83,9 @@ class Output:
     def __getitem__(self, name: str) -> Path:
         return self._paths[name]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._paths
+
     def _ledger(self) -> dict[str, list[str]]:
         with contextlib.suppress(OSError, ValueError):
             if isinstance(found := json.loads((self.folder / LEDGER).read_bytes()), dict):
@@ -121,7 +121,9 @@ class Output:
         with self.writing(name) as temporary:
             temporary.write_text(text, encoding="utf-8", newline="")
 
-    def save(self, name: str, figure: "Figure") -> None:
-        """Write a figure, all or nothing."""
+    def save(self, name: str, made: Any) -> None:
+        """Write a figure, an animation or a text, all or nothing."""
+        if isinstance(made, str):
+            return self.write(name, made)
         with self.writing(name) as temporary:
-            figure.savefig(temporary, dpi=120)
+            made.save(temporary, writer="pillow") if name.endswith(".gif") else made.savefig(temporary, dpi=120)

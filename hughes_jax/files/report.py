@@ -4,18 +4,11 @@ from pathlib import Path
 
 from hughes_jax.calibration.census import Census
 from hughes_jax.calibration.result import Fit
+from hughes_jax.core.parameters import law_values
 from hughes_jax.files.pages import embedded, rendered
 from hughes_jax.files.text import write_text
-from hughes_jax.model.parameters import law_values
 from hughes_jax.plots.fits import laws_figure, run_figures
 
-UNITS = {
-    "free_speed": "m/s",
-    "specific_flow": "people/(m s)",
-    **dict.fromkeys(("boundary_layer", "spread", "length", "width", "from_door", "to_door"), "m"),
-    **dict.fromkeys(("delay", "median", "low", "high"), "s"),
-    **dict.fromkeys(("jam_density", "critical_density", "free_density", "gamma"), "people/m²"),
-}
 GROUPS = {"fit": "Fitted runs", "validate": "Validation runs", "held_out": "Fitted runs, each left out in turn"}
 
 
@@ -25,7 +18,7 @@ def write_report(fit: Fit, path: str | Path, title: str = "Calibration") -> None
         "fit.html",
         fit=fit,
         title=title,
-        units=UNITS,
+        units={name: own.unit for run in (fit, *fit.runs) for name, own in run.scenario.parameters().items()},
         groups=GROUPS,
         laws=(type(fit.scenario.speed).__name__, type(fit.scenario.cost).__name__),
         others={

@@ -12,20 +12,17 @@ import numpy as np
 import pandas as pd
 
 from hughes_jax.analysis.sweep import FieldGrid, Sweep
+from hughes_jax.core.formatting import csv_text
+from hughes_jax.core.method import Method
+from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError
-from hughes_jax.files.formatting import csv_text
-from hughes_jax.files.scenario import law_tables
+from hughes_jax.files.kinds import Kind
 from hughes_jax.files.text import replacing, write_text
-from hughes_jax.model.building import Building
-from hughes_jax.model.problem import Problem
-from hughes_jax.model.scenario import Scenario
-from hughes_jax.solvers.grid import Grid
-from hughes_jax.solvers.method import Method
-from hughes_jax.solvers.network.mesh import default_cells
+from hughes_jax.readers.laws import law_tables
 
 SWEEP_FORMAT = 1
-MODEL_OF_BUILDINGS = 2
-"""Raise it when the same building comes to give another time."""
+MODEL = 2
+"""Raise it when the same problem comes to give another time, and say why in its kind's `REVISION`."""
 TABLE, RECORD, FIELDS = "sweep.csv", "sweep.json", "fields"
 RESTARTED, REPLACING = "restarted-sweep", "restarted-sweep-complete"
 """A restarted sweep grows in a folder of its own. Once complete, it is renamed, and then takes the old one's place."""
@@ -41,28 +38,12 @@ def fingerprint(*inputs: Any) -> str:
 
 
 def sweep_identity(
-    scenario: Problem, design: pd.DataFrame, method: str, resolution: int, gradients: bool, fields: FieldGrid | None
+    kind: Kind, scenario: Problem, design: pd.DataFrame, method: Method, gradients: bool, fields: FieldGrid | None
 ) -> str:
-    """The fingerprint of a sweep. It is stored in users' folders, and must never change.
-
-    `resolution` is the `named_resolution`.
-    """
-    kinds = [table.get("law") for table in law_tables(scenario).values()]
-    kinds += (
-        [type(end).__name__ for end in scenario.corridor.ends]
-        if isinstance(scenario, Scenario)
-        else [repr(scenario.plan)]  # pyright: ignore[reportAttributeAccessIssue]
-    )
-    kinds += [repr(scenario.closures)] if isinstance(scenario, Building) and scenario.closures else []
-    return fingerprint(
-        scenario, kinds, list(map(str, design.columns)), design.to_numpy(), method, resolution, gradients, fields
-    )
-
-
-def named_resolution(scenario: Problem, method: Method) -> int:
-    """The resolution in a fingerprint. More default cells for a sweep's ranges leave it as it was."""
-    is_default = isinstance(method, Grid) and method.longest_cell is not None
-    return default_cells(scenario.plan) if is_default and isinstance(scenario, Building) else method.resolution
+    """The fingerprint of a sweep. It is stored in users' folders, and must never change."""
+    fixed, resolution = kind.module("files").identity(scenario, method)
+    laws, columns = [table.get("law") for table in law_tables(scenario).values()], list(map(str, design.columns))
+    return fingerprint(scenario, laws + fixed, columns, design.to_numpy(), method.name, resolution, gradients, fields)
 
 
 def _field_files(folder: Path) -> list[Path]:
@@ -81,7 +62,7 @@ def _saved(folder: Path) -> tuple[str, int, int] | None:
 
 def _older_rows(folder: Path) -> int:
     saved = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-    return int(saved.get("older_rows", 0) if saved.get("model") == MODEL_OF_BUILDINGS else saved["rows"])
+    return int(saved.get("older_rows", 0) if saved.get("model") == MODEL else saved["rows"])
 
 
 def _require_ours(folder: Path) -> None:
@@ -126,16 +107,13 @@ class SweepStore:
         saved = _saved(self._folder) if goes_on or not restart else None
         self.rows, self._size = (0, 0) if saved is None else self._resumed(*saved)
         self.older_rows = _older_rows(self._folder) if self.rows else 0
-        """How many of the first rows were solved before the present `MODEL_OF_BUILDINGS`."""
+        """How many of the first rows were solved before the present `MODEL`."""
 
-    def notes(self, scenario: Problem) -> list[str]:
+    def notes(self, kind: Kind) -> list[str]:
         """A warning if rows that are kept may differ from what would be found now."""
-        if not self.older_rows or isinstance(scenario, Scenario):
-            return []
-        return [
-            f"The first {self.older_rows} rows were solved by an earlier release, whose times could be too short where "
-            "people cross rooms or start late. They are kept. Pass --restart to solve them anew."
-        ]
+        revision = kind.module("files").REVISION
+        note = f"The first {self.older_rows} rows were solved by {revision}. They are kept."
+        return [f"{note} Pass --restart to solve them anew."] if self.older_rows and revision else []
 
     def _resumed(self, identity: str, rows: int, size: int) -> tuple[int, int]:
         table, cure = self._folder / TABLE, "Choose another --out folder, or pass --restart to replace it."
@@ -178,5 +156,5 @@ class SweepStore:
 
     def _record(self) -> None:
         record = {"format_version": SWEEP_FORMAT, "fingerprint": self._identity, "rows": self.rows, "bytes": self._size}
-        record |= {"model": MODEL_OF_BUILDINGS, "older_rows": self.older_rows}
+        record |= {"model": MODEL, "older_rows": self.older_rows}
         write_text(self._folder / RECORD, json.dumps(record))

@@ -1,54 +1,13 @@
-"""TOML files, the paths in them, and writing that never leaves half a file."""
+"""Writing that never leaves half a file."""
 
 import contextlib
 import os
-import re
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from hughes_jax import limits
-from hughes_jax.errors import InputError
-from hughes_jax.readers.text import read_text
+from hughes_jax.moved import forwarded
 
-
-def data_path(study: Path, name: str) -> Path:
-    """Where a data file named in `study` lies. A backslash separates folders too, as on Windows."""
-    return study.parent / os.path.expanduser(name.replace("\\", "/"))
-
-
-class PerhapsThousands(float):
-    """A number that was written like 1.200, which in many languages is twelve hundred."""
-
-
-def _number(text: str) -> float:
-    return (PerhapsThousands if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float)(text)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file, with its keys in lower case."""
-    text = read_text(path, limits.TOML_FILE_BYTES)
-    try:
-        return _lower_keys(tomllib.loads(text, parse_float=_number))
-    except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"This is not valid TOML: {error}. Numbers take a decimal point, text takes straight quotes, paths take "
-            "forward slashes, and a title or remark needs a # in front."
-        ) from error
-
-
-def _lower_keys(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_lower_keys(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    lowered = {key.lower(): _lower_keys(item) for key, item in value.items()}
-    if len(lowered) < len(value):
-        raise InputError(f"Two of the keys {', '.join(value)} differ only in letter case. Keep one.")
-    return lowered
+__getattr__ = forwarded(__name__)
 
 
 @contextlib.contextmanager

@@ -1,29 +1,17 @@
-"""Pictures of what to change, of an uncertain time, and of a design."""
+"""Pictures of a sweep, of an uncertain time, and of a design."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from hughes_jax.analysis.designing import Design
 from hughes_jax.analysis.uncertain import Spread
-from hughes_jax.plots.canvas import ACCENT, SIDE_COLOURS, axes_or_new, label
+from hughes_jax.core.canvas import ACCENT, SIDE_COLOURS, axes_or_new, label
+from hughes_jax.moved import forwarded
 
-MOST_BARS = 15
-
-
-def plot_bars(values: Mapping[str, float], quantity: str, ax: Axes | None = None) -> Axes:
-    """The largest of some named values, the largest on top."""
-    ax = axes_or_new(ax)
-    names = sorted((name for name, value in values.items() if abs(value) > 0), key=lambda name: abs(values[name]))[
-        -MOST_BARS:
-    ]
-    sizes = [values[name] for name in names]
-    ax.barh(range(len(names)), sizes, color=[SIDE_COLOURS[int(size > 0)] for size in sizes])
-    ax.set_yticks(range(len(names)), list(map(label, names)))
-    ax.axvline(0, color="0.3", linewidth=1)
-    ax.set_xlabel(quantity)
-    return ax
+__getattr__ = forwarded(__name__)
 
 
 def plot_spread(spread: Spread, ax: Axes | None = None) -> Axes:
@@ -50,4 +38,30 @@ def plot_design(design: Design, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, list(map(label, design.bounds)))
     ax.set_ylim(rows.size - 0.3, -0.7)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.3 / max(rows.size, 3) ** 0.7), ncols=3, frameon=False)
+    return ax
+
+
+def plot_sweep(
+    table: pd.DataFrame, names: Sequence[str], ax: Axes | None = None, figure: str = "evacuation_time"
+) -> Axes:
+    """A figure of a sweep against its first parameter, coloured by the second. Failed scenarios are marked below."""
+    ax, failed = axes_or_new(ax), np.asarray(table["status"] != "finished")
+    x, y = np.asarray(table[names[0]]), np.asarray(table[figure])
+    size = float(np.clip(6000 / len(table), 2, 25))
+    dots = ax.scatter(
+        x, y, c=np.asarray(table[names[1]]) if len(names) > 1 else SIDE_COLOURS[0], s=size, rasterized=True
+    )
+    if len(names) > 1:
+        ax.figure.colorbar(dots, ax=ax, label=label(names[1], 60))
+    if failed.any():
+        ax.plot(
+            x[failed],
+            np.full(failed.sum(), 0.02),
+            "x",
+            color=SIDE_COLOURS[1],
+            transform=ax.get_xaxis_transform(),
+            label="failed",
+        )
+        ax.legend()
+    ax.set(xlabel=label(names[0], 60), ylabel=figure.replace("_", " ") + (" (s)" if figure.endswith("time") else ""))
     return ax

@@ -1,72 +1,43 @@
 """Pictures by which to judge a fit."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hughes_jax.calibration.drills import Drill
-from hughes_jax.calibration.observations import Observation, SpeedDensity
 from hughes_jax.calibration.result import Fit, RunResult
-from hughes_jax.model.problem import Problem
-from hughes_jax.plots.canvas import DENSITY_LABEL, SIDE_COLOURS, SIDE_NAMES, axes_or_new, label, plain_panels, wipe
+from hughes_jax.core.canvas import DENSITY_LABEL, SIDE_COLOURS, axes_or_new, exit_colour, label, plain_panels, wipe
+from hughes_jax.core.measurements import SpeedDensity
+from hughes_jax.core.observations import Curve, Observed
+from hughes_jax.core.problem import Problem
 
 
-@dataclasses.dataclass(frozen=True)
-class _Curve:
-    """One observed N-t curve, and the rows of the predicted curves that add up to it."""
-
-    label: str
-    colour: str
-    times: np.ndarray
-    people: np.ndarray
-    one_by_one: bool
-    rows: list[int]
+def _colour(curve: Curve) -> str:
+    return exit_colour(curve.rows[0])
 
 
-def _curves(observation: Observation | Drill, scenario: Any) -> list[_Curve]:
-    if isinstance(observation, Drill):
-        return [
-            _Curve(
-                label(name),
-                f"C{k}",
-                np.append(0, tally.times),
-                np.append(0, tally.curve + (tally.people is None) / 2),
-                tally.people is None,
-                [k],
-            )
-            for k, (name, tally) in enumerate(observation.tallies.items())
-        ]
-    (times, people), one_by_one = observation.exit_curve(scenario.corridor), observation.counts is None
-    if observation.tells_exits(scenario.corridor):
-        return [_Curve(SIDE_NAMES[k], SIDE_COLOURS[k], times, people[k], one_by_one, [k]) for k in (0, 1)]
-    return [_Curve("people out", SIDE_COLOURS[scenario.open_exits[0]], times, people.sum(axis=0), one_by_one, [0, 1])]
-
-
-def _draw(curve: _Curve, ax: Axes, colour: str, name: str | None) -> None:
+def _draw(curve: Curve, ax: Axes, colour: str, name: str | None) -> None:
     style = "steps-post" if curve.one_by_one else "default"
     ax.plot(curve.times, curve.people, color=colour, linewidth=1, drawstyle=style, label=name)
 
 
-def _finish(ax: Axes, observation: Observation | Drill, quantity: str) -> Axes:
+def _finish(ax: Axes, observation: Observed, quantity: str) -> Axes:
     ax.set(xlabel="time (s)", ylabel=quantity)
     ax.set_title(f"{label(observation.name)} ({observation.role})", fontsize="medium", y=1)
     ax.legend(fontsize="small", loc="lower right")
     return ax
 
 
-def plot_observed(observation: Observation | Drill, scenario: Problem, ax: Axes | None = None) -> Axes:
+def plot_observed(observation: Observed, scenario: Problem, ax: Axes | None = None) -> Axes:
     """A run's N-t curves as they were read: people in, and people out by each exit."""
     ax, inflows = axes_or_new(ax), scenario.on_host().inflows
     times = np.unique(np.concatenate([[0, observation.duration], *(inflow.times for inflow in inflows)]))
     to_come = sum((each.people[-1] - np.interp(times, each.times, each.people, left=0) for each in inflows), 0 * times)
     ax.plot(times, scenario.head_count() - to_come, "--", color="0.45", linewidth=1, label="people in")
-    for curve in _curves(observation, scenario):
-        _draw(curve, ax, curve.colour, curve.label)
-    for line in getattr(observation, "lines", ()):
+    for curve in observation.curves(scenario):
+        _draw(curve, ax, _colour(curve), label(curve.name))
+    for line in observation.lines:
         ax.plot(line.times, np.abs(line.crossed), ":", linewidth=1, label=f"across {line.position:g} m")
     return _finish(ax, observation, "people")
 
@@ -82,13 +53,23 @@ def plot_pairs(table: SpeedDensity, ax: Axes | None = None) -> Axes:
 
 def plot_counts(run: RunResult, ax: Axes | None = None) -> Axes:
     """A run's observed and predicted N-t curves, with the 90% band that the parameters' uncertainty gives."""
-    ax, curves = axes_or_new(ax), _curves(run.observation, run.scenario)
+    ax, curves = axes_or_new(ax), run.observation.curves(run.scenario)
     for curve in curves:
         predicted, margin = run.people_out[curve.rows].sum(axis=0), run.people_out_margin[curve.rows].max(axis=0)
         _draw(curve, ax, "0.15", "observed" if curve is curves[0] else None)
-        ax.plot(run.times, predicted, color=curve.colour, label="predicted" + f", {curve.label}" * (len(curves) > 1))
+        ax.plot(
+            run.times,
+            predicted,
+            color=_colour(curve),
+            label=f"predicted, {label(curve.name)}" if curves[1:] else "predicted",
+        )
         ax.fill_between(
-            run.times, np.maximum(predicted - margin, 0), predicted + margin, color=curve.colour, alpha=0.2, linewidth=0
+            run.times,
+            np.maximum(predicted - margin, 0),
+            predicted + margin,
+            color=_colour(curve),
+            alpha=0.2,
+            linewidth=0,
         )
     return _finish(ax, run.observation, "people out")
 
@@ -97,20 +78,18 @@ def plot_residuals(run: RunResult, ax: Axes | None = None) -> Axes:
     """Predicted less observed people out, over time."""
     ax = axes_or_new(ax)
     ax.axhline(0, color="0.6", linewidth=1)
-    for curve in _curves(run.observation, run.scenario):
+    for curve in run.observation.curves(run.scenario):
         times, observed = curve.times, curve.people
         if curve.one_by_one:  # at a person's own time, half of them is out
             times, observed = times[1:], (observed[1:] + observed[:-1]) / 2
         predicted = np.interp(times, run.times, run.people_out[curve.rows].sum(axis=0))
-        ax.plot(times, predicted - observed, ".-", color=curve.colour, linewidth=1, markersize=3)
+        ax.plot(times, predicted - observed, ".-", color=_colour(curve), linewidth=1, markersize=3)
     ax.set(xlabel="time (s)", ylabel="predicted − observed (people)")
     return ax
 
 
 def _measured(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    fields = [
-        run.observation.field for run in fit.runs if getattr(run.observation, "field", None) and run.role == "fit"
-    ]
+    fields = [run.observation.field for run in fit.runs if run.observation.field and run.role == "fit"]
     density, speed = (
         np.concatenate([np.ravel(getattr(source, name)) for source in (*fields, *fit.tables)] + [[]])
         for name in ("density", "speed")
@@ -158,7 +137,11 @@ def plot_cost_law(fit: Fit, ax: Axes | None = None) -> Axes:
 
 def laws_figure(fit: Fit) -> Figure:
     """Speed and flow, and the cost if any run has two exits."""
-    plots = [plot_speed_law, plot_flow_law] + [plot_cost_law] * any(run.scenario.has_choice for run in fit.runs)
+    plots = [
+        plot_speed_law,
+        plot_flow_law,
+        *([plot_cost_law] if any(run.scenario.has_choice for run in fit.runs) else []),
+    ]
     figure, axes = plain_panels(len(plots), 3, (4.6, 3.4))
     for plot, ax in zip(plots, axes, strict=True):
         plot(fit, ax)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float
 
-from hughes_jax.calibration.observations import Source
+from hughes_jax.core.measurements import Source
 from hughes_jax.errors import InputError, located, suggestion
 from hughes_jax.readers.clock import Start
 from hughes_jax.readers.header import Kind, spelt

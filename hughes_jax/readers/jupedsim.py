@@ -5,7 +5,7 @@ import sqlite3
 
 import numpy as np
 
-from hughes_jax.calibration.observations import Source
+from hughes_jax.core.measurements import Source
 from hughes_jax.errors import InputError
 from hughes_jax.readers.clock import Times
 from hughes_jax.readers.frames import agreed_rate

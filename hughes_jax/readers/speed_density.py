@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from hughes_jax.calibration.observations import SpeedDensity
-from hughes_jax.calibration.plausibility import FASTEST_WALK
+from hughes_jax.core.measurements import FASTEST_WALK, SpeedDensity
 from hughes_jax.errors import InputError, located
 from hughes_jax.readers.header import Kind, spelt
 from hughes_jax.readers.source import DataFile

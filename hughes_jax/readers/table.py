@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from hughes_jax.calibration.observations import Source
+from hughes_jax.core.measurements import Source
 from hughes_jax.errors import InputError, listed, suggestion, warn
 from hughes_jax.readers.clock import Clock, Times
 from hughes_jax.readers.columns import Column, Names, Numbers

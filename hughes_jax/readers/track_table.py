@@ -4,9 +4,10 @@ import dataclasses
 import re
 
 import numpy as np
-from jaxtyping import Float, Int
+import pandas as pd
+from jaxtyping import Bool, Float, Int
 
-from hughes_jax.calibration.observations import Source
+from hughes_jax.core.measurements import Source
 from hughes_jax.errors import InputError
 from hughes_jax.readers.clock import Times
 from hughes_jax.readers.frames import FRAME_NAMES, clock_roles, times_of
@@ -90,3 +91,26 @@ def assembled(table: Table, name: str, units: list[Unit], times: Times) -> Rows:
     x, y = (table.numbers(axis, unit) for axis, unit in zip("xy", units, strict=True))
     ids = table.names("id")
     return Rows(np.array(ids.names, object), ids.codes, times, x, y, table.source(name))
+
+
+def ordered_tracks(names: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The tidy table of `columns`, whose ids index `names`. They are changed in place, to spare memory."""
+    if not columns["id"].size or columns["id"].min() < 0 or not all(np.isfinite(c).all() for c in columns.values()):
+        raise InputError("The trajectories are empty, or hold a value that is missing or no number. Remove such rows.")
+
+    def follows(name: str, relation: np.ufunc) -> Bool[np.ndarray, " rows"]:
+        return relation(columns[name][1:], columns[name][:-1])
+
+    def keep(rows: np.ndarray) -> None:
+        for name in columns:
+            columns[name] = columns[name][rows]
+
+    if np.any(follows("id", np.less) | (follows("id", np.equal) & follows("time", np.less))):
+        keep(np.lexsort((columns["time"], columns["id"])))
+    again = follows("id", np.equal) & follows("time", np.equal)
+    if np.any(twice := again & (follows("x", np.not_equal) | follows("y", np.not_equal))):
+        person, time = names[columns["id"][twice.argmax()]], columns["time"][twice.argmax()]
+        raise InputError(f"Person {person} is in two places at {time:g} s. Give each person their own id.")
+    if again.any():
+        keep(np.append(True, ~again))
+    return pd.DataFrame(columns | {"id": names[columns["id"]]}, copy=False)

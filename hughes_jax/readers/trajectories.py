@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hughes_jax.calibration.observations import Source
-from hughes_jax.calibration.tracks import ordered_tracks
+from hughes_jax.core.measurements import Source
 from hughes_jax.errors import InputError, listed, located
 from hughes_jax.readers import archive, jupedsim, vadere, viswalk
 from hughes_jax.readers.clock import Times, on_clock
@@ -15,7 +14,7 @@ from hughes_jax.readers.headerless import without_header
 from hughes_jax.readers.source import DataFile, Paths, data_files, pages_of
 from hughes_jax.readers.table import Table
 from hughes_jax.readers.text import signature
-from hughes_jax.readers.track_table import TRACKS, Rows, rows_of
+from hughes_jax.readers.track_table import TRACKS, Rows, ordered_tracks, rows_of
 
 
 def _rows(file: DataFile, unit: str | None, frame_rate: float | None) -> Rows:

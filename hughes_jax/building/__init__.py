@@ -1,0 +1,1 @@
+"""Networks of rooms, passages and stairs."""

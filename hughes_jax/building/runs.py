@@ -1,0 +1,70 @@
+"""A study's runs in buildings, from their data files to drills."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hughes_jax.building.files import QUEUEING, build_building
+from hughes_jax.building.model import Building
+from hughes_jax.building.schema import BuildingFile, BuildingRun, is_own_run
+from hughes_jax.core.measurements import ALL
+from hughes_jax.core.observations import Drill, warn_of_missing_people
+from hughes_jax.errors import InputError, located, suggestion, warn
+from hughes_jax.readers.laws import build_laws, law_tables
+from hughes_jax.readers.run_files import files_of
+from hughes_jax.readers.schema.base import read_document
+from hughes_jax.readers.schema.laws import Laws
+from hughes_jax.readers.tallies import tallies_in
+from hughes_jax.readers.toml import data_path
+from hughes_jax.readers.units import folded
+from hughes_jax.readers.window import Window
+
+
+def proper_name(building: Building, name: str) -> str:
+    """The exit or door that a file means: in any letter case, and a door also by its room or passage if it has one."""
+    plan, wanted = building.plan, name.strip().casefold()
+    exact = [known for known in (ALL, *plan.exits, *plan.door_names) if known.casefold() == wanted]
+    short = [door for door in plan.door_names if f".{wanted}." in f"{door.casefold()}." and not exact]
+    return (exact or short)[0] if len(exact or short) == 1 else name
+
+
+def read_drill(study: Path, run: BuildingRun, name: str, building: Building) -> Drill:
+    """Read and check a run of a building."""
+    assert not isinstance(run.start, str)
+    known, stated = (ALL, *building.counted_places), {folded(v): k for k, v in run.exits.items()}
+
+    def place_of(text: str) -> str | None:
+        found = proper_name(building, stated.get(folded(text), text))
+        return found if found in known else None
+
+    if unknown := [key for key in run.exits if proper_name(building, key) not in known]:
+        raise InputError(f"exits names {unknown[0]!r}, which is no exit or door. {suggestion(unknown[0], known)}")
+    files = (files_of(study, run, kind) if getattr(run, kind) else [] for kind in ("counts", "egress"))
+    tallies, is_cut, sources = tallies_in(
+        next(files), next(files), Window(run.start or 0.0, run.end, run.frame_rate), place_of
+    )
+    drill = Drill(
+        tallies=tallies,
+        building=building,
+        name=name,
+        role=run.role,
+        weight=run.weight,
+        is_cut=is_cut,
+        sources=tuple(sources),
+    )
+    drill.check(building)
+    warn_of_missing_people(drill, building)
+    return drill
+
+
+def reader(file: Any, path: Path) -> tuple[Building, Callable[[Any, str], Drill]]:
+    """The first run's building, and a function that reads a run. The study's laws are laid over each building's."""
+    buildings = {}
+    for name in dict.fromkeys(run.building for run in file.runs if is_own_run(file, run)):
+        source = data_path(path, name) if name else path
+        own = read_document(BuildingFile, source) if name else file.building
+        with located(name or "[building]"):
+            buildings[name] = build_building(own, source, build_laws(file.over(own.over(Laws())), QUEUEING))
+    if len({repr(law_tables(building)) for building in buildings.values()}) > 1:
+        warn("The buildings' files differ in their laws. All runs are fitted under those of the first.")
+    return next(iter(buildings.values())), lambda run, name: read_drill(path, run, name, buildings[run.building])

@@ -1,0 +1,94 @@
+"""Ways that close during a run, and the people whom that cuts off."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax.building.closures import Shut, cut_off_rows
+from hughes_jax.building.model import Building
+from hughes_jax.building.solvers.junctions import Junctions
+from hughes_jax.core.checked import Scalar
+from hughes_jax.numerics.flow import Cells
+from hughes_jax.numerics.links import TracedLink
+
+CLOSING_SECONDS = 2.0
+"""A way closes over this long, centred on its time. In one step the derivative by that time would be lost."""
+FIRST_COST, GROWTH_SECONDS, LAST_COST = 30.0, 0.25, 1e5
+"""The metres that it costs so long after its time; the seconds in which they grow e-fold; and where they stop.
+
+So people turn away only once it has closed, and it is the closing alone that decides how many still pass.
+"""
+
+
+class Barriers(eqx.Module):
+    """What closures bar, or how much."""
+
+    entering: Float[Array, "*closures arcs"]
+    """For those who come from outside what is shut."""
+    options: Float[Array, "*closures onward rows"]
+    """The same for each option of each row, and 0 for those who are inside."""
+    leaving: Float[Array, "*closures arcs"]
+
+    @classmethod
+    def of(cls, shut: Shut, junctions: Junctions, dtype: Any) -> "Barriers":
+        """1 for what is barred."""
+        plan, onward = junctions.plan, junctions.onward.index
+        entering, leaving = (np.isin(np.arange(junctions.leads_out.size), list(own)) for own in shut.barred_arcs(plan))
+        options = np.zeros(onward.shape, bool)
+        for row, arc in shut.barred_steps(plan):
+            options[onward[:, row] == arc, row] = True
+        return cls(*(jnp.asarray(each, dtype) for each in (entering, options, leaving)))
+
+
+class Closing(eqx.Module):
+    times: Float[Array, " closures"]
+    barred: Barriers
+    is_lost: Bool[Array, " cells"]
+    """Where there is no way out once all have closed."""
+    is_lost_inflow: Bool[Array, " inflows"]
+
+    @classmethod
+    def of(cls, building: Building, junctions: Junctions, lanes: TracedLink) -> "Closing":
+        plan, arcs = building.plan, junctions.leads_out.size
+        closures = [Shut.named(plan, names) for _, names in building.closures]
+        barred = [Barriers.of(shut, junctions, building.dtype) for shut in closures]
+        is_lost = np.isin(np.arange(len(plan.routes.onward)), cut_off_rows(plan, closures))
+        return cls(
+            times=jnp.stack([building.extras[f"closures.{name}.at"] for name, _ in building.closures]),
+            barred=jax.tree.map(lambda *leaves: jnp.stack(leaves), *barred),
+            is_lost=lanes.take(is_lost[:arcs].reshape(-1, 2).all(axis=1).astype(building.dtype)) > 0,
+            is_lost_inflow=jnp.asarray(is_lost[arcs:]),
+        )
+
+    def _summed(self, amounts: Float[Array, " closures"]) -> Barriers:
+        return jax.tree.map(
+            lambda leaf: jnp.sum(leaf * amounts.reshape(-1, *[1] * (leaf.ndim - 1)), axis=0), self.barred
+        )
+
+    def _span(self) -> Float[Array, " closures"]:
+        """One that closes at once has no time to do so."""
+        return jnp.clip(2 * self.times, 1e-6, CLOSING_SECONDS)
+
+    def openness(self, clock: Scalar, step: Scalar) -> Barriers:
+        """The share of the usual flow that passes in the step from `clock`."""
+        share = (clock + step / 2 - self.times) / jnp.maximum(self._span(), step) + 0.5
+        closed = jnp.where(share < 0, 0, jnp.where(share >= 1, 1, share))
+        return jax.tree.map(lambda leaf: jnp.where(leaf < 1, 1 - leaf, 0), self._summed(closed))
+
+    def costs(self, clock: Scalar) -> Barriers:
+        """The metres that are added to a route by using each."""
+        growth = ((clock - self.times + 1e-5) / self._span() - 1) * (CLOSING_SECONDS / GROWTH_SECONDS)
+        cost = FIRST_COST * jnp.exp(jnp.clip(growth, -40, np.log(LAST_COST / FIRST_COST)))
+        return self._summed(cost)
+
+    def has_begun(self, clock: Scalar) -> Bool[Array, ""]:
+        return clock >= jnp.min(self.times)
+
+    def lost(self, clock: Scalar, people: Cells, outside: Float[Array, " inflows"]) -> tuple[Cells, Array]:
+        """Those of the `people` in each cell, and of those still `outside`, who can no longer get out."""
+        is_over = clock > jnp.max(self.times) + CLOSING_SECONDS
+        return jnp.where(is_over & self.is_lost, people, 0), jnp.where(is_over & self.is_lost_inflow, outside, 0)

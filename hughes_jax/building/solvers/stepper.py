@@ -1,0 +1,254 @@
+"""One time step of a whole building."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax.building.model import Building
+from hughes_jax.building.solvers.choice import Choice, Directions, Split
+from hughes_jax.building.solvers.closing import Closing
+from hughes_jax.building.solvers.delays import Delays
+from hughes_jax.building.solvers.junctions import Junctions
+from hughes_jax.building.solvers.lanes import Arcs
+from hughes_jax.core.checked import Scalar
+from hughes_jax.core.crowd import Arrivals
+from hughes_jax.numerics.autodiff import computed_once
+from hughes_jax.numerics.ending import Emptying, Ending
+from hughes_jax.numerics.flow import Cells, Flow
+from hughes_jax.numerics.links import TracedLink
+from hughes_jax.numerics.marching import Stepper
+
+Inflows = Float[Array, " inflows"]
+Rows = Float[Array, " rows"]
+HELD_UP = 0.05
+"""An end has a queue when more than this share of those who could pass it do not."""
+TRICKLE = 0.01
+"""Fewer people a second than this are no queue."""
+SHARP = 0.05
+"""Between two stored states, no count departs from a straight line by more than this much of a person."""
+
+
+class State(eqx.Module):
+    density: Cells
+    steps: Scalar
+    """Time is counted in steps, since in float32 a sum of seconds would drift over a long delay."""
+    entered: Inflows
+    through: Arcs
+    """The people who have left each lane by each end, less those who came in by it."""
+    held: Arcs
+    """Of those who could have passed each end in the last step, the share that did not."""
+    ahead: Float[Array, " costs"]
+    """The cost from the end of each arc to safety; empty where nobody has a choice."""
+    passing: Float[Array, " ends"]
+    """What each end offered just before a group with a fixed delay set off in its lane; empty without such groups."""
+    remaining: Scalar
+    mean_steps: Scalar
+    """How many steps people have spent inside, on average over all."""
+    emptying: Emptying
+
+
+class BuildingStepper(Stepper[State]):
+    """Flows are counted in people a step."""
+
+    junctions: Junctions = eqx.field(static=True)
+    lanes: TracedLink
+    ends: TracedLink
+    outlets: TracedLink
+    is_inner: Bool[Array, " faces"]
+    """Which faces between neighbouring cells lie within a lane."""
+    laws: Building
+    flow: Flow
+    fastest_wave: Scalar
+    step: Scalar
+    people: Scalar
+    ending: Ending
+    choice: Choice | None
+    tailward: Cells
+    """Who heads for their lane's tail, where nobody has a choice."""
+    area: Cells
+    per_area: Cells
+    """One over the area, and 0 in the gaps."""
+    front: Cells | None
+    carrying: Float[Array, "2 cells"]
+    """What a flow of one person per metre and second carries in a step, towards the tail and towards the head."""
+    entry_room: Arcs
+    """How many an empty cell takes in by each end."""
+    doors: Arcs
+    delayed: Cells
+    """The density at the start, where there is a delay."""
+    is_fixed: Bool[Array, " cells"]
+    """Whether that delay is the same for all."""
+    delays: Delays
+    closing: Closing | None
+    arrivals: Arrivals | None
+    """All inflows, stacked."""
+    most_arriving: Inflows
+
+    def _waiting(self, steps: Scalar) -> Float[Array, " delays"]:
+        return self.delays.waiting(steps * self.step, self.step)
+
+    def _by_cell(self, by_group: Float[Array, " delays"]) -> Cells:
+        return self.lanes.take(self.junctions.delays.take(by_group))
+
+    def waiting_density(self, density: Cells, steps: Scalar) -> Cells:
+        """The people who have yet to start, in each cell."""
+        if not self.junctions.plan.delayed:
+            return jnp.zeros_like(density)
+        return _at_most(self.delayed * self._by_cell(self._waiting(steps)), density)
+
+    def _moving(self, density: Cells, waits: Float[Array, " delays"]) -> Cells:
+        """The share of each cell that has started. Those who wait take up room, and slow the rest."""
+        delayed = self.delayed / jnp.where(density > 1e-12 * self.flow.peak, density, jnp.inf)
+        # While a group with a fixed delay speeds up, all of it moves, so none stays behind in its first cell.
+        return computed_once(1 - jnp.where(self.is_fixed & (delayed > 1), 1, delayed) * self._by_cell(waits))
+
+    def _demand_and_room(self, density: Cells) -> tuple[Cells, Cells]:
+        """What each cell can send for each metre of width, and the share that it takes of what it is sent."""
+        demand, supply = self.flow.demand_and_supply(density)
+        if self.front is not None:  # a wider front lets no one walk faster, and no wave outrun the step
+            space = self.fastest_wave * (self.flow.speed.jam_density - density) / self.front
+            demand = jnp.where(
+                self.front > 1, _at_most(self.front * demand, self.flow.speed.free_speed * density), demand
+            )
+            supply = jnp.where(self.front > 1, _at_most(supply, space), supply)
+        return demand, supply * (1 / self.flow.capacity)
+
+    def _offered(self, state: State, at_ends: Arcs, ready: Arcs, waits: Float[Array, " delays"]) -> tuple[Arcs, Array]:
+        """What each end offers beyond its door, of the `ready` among all who are `at_ends`; and `passing`."""
+        offered = _at_most(ready, self.doors)
+        is_fixed = np.array([law == "fixed" for _, law in self.junctions.plan.delayed])
+        if not is_fixed.any():
+            return offered, state.passing
+        # Its first few would fill the door at once, so the flow there is blended from the passers-by to all.
+        held = self.junctions.end_delays.take(jnp.where(is_fixed, waits, 0))
+        passing = jnp.where(held < 1, state.passing, offered)
+        return _at_most(held * passing + (1 - held) * _at_most(at_ends, self.doors), offered), passing
+
+    def choice_at(self, steps: Scalar) -> Choice:
+        """With the costs of whatever has closed. Once anything has, people may turn back in any passage."""
+        assert self.choice is not None
+        if self.closing is None:
+            return self.choice
+        clock = steps * self.step
+        is_allowed = self.choice.is_allowed | (self.closing.has_begun(clock) & self.junctions.leads_out)
+        return dataclasses.replace(self.choice, barriers=self.closing.costs(clock), is_allowed=is_allowed)
+
+    def _directions(self, state: State, moving: Cells | float, room: Cells) -> Directions:
+        if self.choice is not None:
+            return self.choice_at(state.steps).decide(
+                self.laws, state.density, state.density * moving, room, state.ahead
+            )
+        return Directions(self.tailward, (self.junctions.onward.index >= 0).astype(self.step.dtype), None, state.ahead)
+
+    def _outside(self, state: State) -> tuple[Inflows, Inflows]:
+        """Who is ready to come in by each inflow, and how many come by it in all."""
+        if self.arrivals is None:
+            return state.entered, state.entered
+        arrived = jax.vmap(Arrivals.by, (0, None))(self.arrivals, (state.steps + 1) * self.step)
+        return jnp.minimum(arrived - state.entered, self.most_arriving), self.arrivals.people[:, -1]
+
+    def _share_that_fits(self, asked: Array, room: Array) -> Array:
+        is_full = asked > room + 1e-10 * self.ending.level
+        return jnp.where(is_full, room / jnp.where(is_full, asked, 1), 1)
+
+    def _merged(self, wanted: Split, room: Arcs) -> tuple[Rows, Arcs]:
+        """What each row sends on, and what each arc takes in. Merging flows share by their demands."""
+        asked = self.junctions.onward.sum(wanted)
+        accepted = self._share_that_fits(asked, room)
+        return jnp.sum(wanted * self.junctions.onward.take(accepted), axis=0), asked * accepted
+
+    def _through_junctions(
+        self, offered: Rows, directions: Directions, room: Arcs, is_open: Split | float
+    ) -> tuple[Rows, Arcs]:
+        """People first ask for the way that they prefer. Those who find it full then try the others.
+
+        A room's doors also draw people by what they can take. Then all empty together as the queue ends, and the share
+        of the last few does not depend on where the steps fall.
+        """
+        split, is_room = jnp.asarray(directions.split), self.junctions.is_room_with_choice
+        if is_room.any():
+            drawn = split * (self.junctions.onward.take(room) + TRICKLE * self.step)
+            split = jnp.where(is_room[None], drawn / jnp.where(is_room, jnp.sum(drawn, axis=0), 1)[None], split)
+        wanted = offered[None] * split * is_open
+        sent, taken = self._merged(wanted, room)
+        if directions.willing is None:
+            return sent, taken
+        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, jnp.sum(wanted, axis=0) - sent))
+        wishes = directions.willing * is_open * self.junctions.onward.take(spare)
+        more = self._merged(wishes * self._share_that_fits(jnp.sum(wishes, axis=0), refused)[None], spare)
+        return sent + more[0], taken + more[1]
+
+    def _within_lanes(
+        self, demand: Cells, room: Cells, moving: Cells | float, tailward: Cells | np.ndarray
+    ) -> tuple[Float[Array, " edges"], Arcs]:
+        """Who passes from each cell to the next, and who could pass each end if all had started."""
+        is_head, forth = np.arange(self.doors.size) % 2 == 1, demand * self.carrying[1]
+        if not self.junctions.leads_out[::2].any():  # as in most buildings without a choice, so it is worth the case
+            flux, at_ends = (forth * moving)[:-1] * room[1:], jnp.where(is_head, self.ends.take(forth), 0)
+        else:
+            back, forth = demand * self.carrying[0] * tailward, forth * (1 - tailward)
+            flux = (forth * moving)[:-1] * room[1:] - (back * moving)[1:] * room[:-1]
+            at_ends = jnp.where(is_head, self.ends.take(forth), self.ends.take(back))
+        return jnp.pad(jnp.where(self.is_inner, flux, 0), 1), at_ends
+
+    def advance(self, state: State) -> State:
+        junctions, ends, is_head = self.junctions, self.ends, np.arange(self.doors.size) % 2 == 1
+        waits = self._waiting(state.steps)
+        moving = self._moving(state.density, waits) if waits.size else 1.0
+        demand, room = self._demand_and_room(state.density)
+        directions = self._directions(state, moving, room)
+        flux, at_ends = self._within_lanes(demand, room, moving, directions.tailward)
+        ready = at_ends if isinstance(moving, float) else at_ends * ends.take(jnp.asarray(moving))
+        offered, passing = self._offered(state, at_ends, ready, waits)
+        # An end's cell has room for newcomers only as far as its people walk away from that end.
+        tailward = ends.take(jnp.asarray(directions.tailward))
+        entry_room = _at_most(
+            ends.take(room) * jnp.where(is_head, tailward, 1 - tailward) * self.entry_room, self.doors
+        )
+        is_open = 1.0
+        if self.closing is not None:
+            openness = self.closing.openness(state.steps * self.step, self.step)
+            offered, is_open = offered * openness.leaving, openness.options
+        arriving, in_all = self._outside(state)
+        sent, taken = self._through_junctions(
+            jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room), is_open
+        )
+        leaving = jnp.where(junctions.exits.index >= 0, offered, sent[: offered.size])
+        gone = leaving - junctions.reverse.take(taken)
+
+        by_outlet = jnp.stack([gone[::2], gone[1::2], gone[::2] + gone[1::2]], axis=1).ravel()
+        density = state.density + (flux[:-1] - flux[1:] - self.outlets.take(by_outlet)) * self.per_area
+        entered = state.entered + sent[offered.size :]
+        # Rounding must not leave a trace of a person outside for ever.
+        outside = jnp.where(in_all - entered > 30 * jnp.finfo(entered.dtype).eps * in_all, in_all - entered, 0)
+        remaining = jnp.sum(density * self.area) + jnp.sum(outside)
+        able = remaining
+        if self.closing is not None:
+            lost = self.closing.lost((state.steps + 1) * self.step, density * self.area, outside)
+            able = jnp.sum(density * self.area - lost[0]) + jnp.sum(outside - lost[1])
+        return State(
+            density=density,
+            steps=state.steps + 1,
+            entered=entered,
+            through=state.through + gone,
+            held=jax.lax.stop_gradient((ready - leaving) / (ready + TRICKLE * self.step)),
+            ahead=directions.ahead,
+            passing=passing,
+            remaining=remaining,
+            mean_steps=state.mean_steps + (state.remaining + remaining) / (2 * self.people),
+            emptying=self.ending.advance(state.emptying, able, state.remaining - remaining),
+        )
+
+    def is_running(self, state: State) -> Bool[Array, ""]:
+        return self.ending.is_running(state.emptying)
+
+    def watched(self, state: State) -> Float[Array, " watched"]:
+        return jnp.where(jnp.any(state.held > HELD_UP), jnp.nan, state.through / SHARP)
+
+
+def _at_most(flow: Array, limit: Array) -> Array:
+    return jnp.where(flow > limit, limit, flow)

@@ -1,0 +1,199 @@
+"""A building and its results as tables and pictures."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import lazy_loader
+import numpy as np
+
+from hughes_jax.building.least_time import narrowest_cut
+from hughes_jax.building.model import Building
+from hughes_jax.building.walks import shortest_walks
+from hughes_jax.core.explaining import RankedSensitivity
+from hughes_jax.core.formatting import csv_text, shown, shown_range
+from hughes_jax.core.parameters import law_values, named_values
+from hughes_jax.core.solution import Evacuation
+from hughes_jax.core.views import (
+    Request,
+    Section,
+    View,
+    figure_of,
+    inputs_section,
+    people_out_at,
+    shown_values,
+    view_of_derivatives,
+    view_of_run,
+)
+from hughes_jax.errors import listed
+
+pictures: Any = lazy_loader.load("hughes_jax.building.pictures", suppress_warning=True)  # matplotlib is slow to import
+common: Any = lazy_loader.load("hughes_jax.core.pictures", suppress_warning=True)
+ASSUMPTIONS = (
+    "People start spread evenly over their room or passage. A room is a wide passage with all its ways out at the "
+    "front. Whoever comes in walks its whole depth, and the length and the density of a queue in it are only rough.",
+    "Flows that merge share what lies ahead in proportion to their demands.",
+    "Delays with no upper bound are cut when half a person of the whole building still waits.",
+)
+_QUEUE_COLUMNS = {"start": ".0f", "end": ".0f", "people": ".0f", "length": ".1f", "density": ".1f"}
+
+
+def _on_network(building: Building, request: Request, plot: Callable[[Any], Any]) -> Callable[[], Any]:
+    return lambda: figure_of(pictures.network_size(building, request.places), plot)()
+
+
+def _least_time(building: Building) -> tuple[dict[str, Any], str]:
+    cut = narrowest_cut(building)
+    text = (
+        f"It cannot take less than {shown(cut.time)} s: {shown(cut.people)} people must pass {listed(cut.names, 6)}, "
+        f"at {shown(cut.flow, '.3g')} a second."
+    )
+    return {"least_time": cut.time, "narrowest_cut": dataclasses.asdict(cut)}, text if cut.names else ""
+
+
+def _of_plan(building: Building, request: Request) -> View:
+    plan, walks, (cut, bound) = building.plan, shortest_walks(building), _least_time(building)
+    record = cut | {
+        "people": building.head_count(),
+        "exits": building.exit_names,
+        "open_exits": [building.exit_names[k] for k in building.open_exits],
+        "routes": list(map(vars, walks)),
+        "dead_ends": plan.dead_ends(),
+        "closures": [
+            {"name": name, "shut": shut, "at": float(building.extras[f"closures.{name}.at"])}
+            for name, shut in building.closures
+        ],
+    }
+    exits = [name if name in record["open_exits"] else f"{name} (closed to all)" for name in plan.exits]
+    parts = (
+        f"People: {shown(record['people'])}. Rooms: {len(plan.rooms)}. Passages: {len(plan.passages)}. "
+        f"Exits: {listed(exits)}. Dead ends: {listed(record['dead_ends']) or 'none'}."
+    )
+    parts += "".join(
+        f"\nFrom {each['at']:g} s on, nobody enters {listed(each['shut'])}." for each in record["closures"]
+    )
+    routes = [(w.start, shown(w.people), shown(w.seconds, ".0f"), listed([*w.by, w.exit], 8)) for w in walks]
+    table = Section("Routes", "", [("from", "people", "walk alone (s)", "shortest route"), *routes])
+    picture = _on_network(building, request, lambda ax: pictures.plot_building(building, ax, request.places))
+    return View(record, [Section("Parts", parts), table, Section("Bound", bound)], {"check.png": picture})
+
+
+def _of_run(solution: Any, request: Request) -> View:
+    building, usual, queues = solution.scenario, view_of_run(solution), solution.queues()
+    cut, bound = _least_time(building)
+    record = usual.record | cut
+    record |= {
+        "exit_clear": solution.exit_clear_times(),
+        "times": request.times,
+        "people_out": people_out_at(solution, request.times).sum(axis=0),
+        "clear": solution.clear_times(),
+        "queues": list(map(dataclasses.asdict, queues)),
+        "cells": solution.method.resolution,
+    }
+    exits = [(name, shown(out, ".1f"), shown(record["exit_clear"][name], ".0f")) for name, out in solution.out.items()]
+    rows = [(q.place, *(shown(getattr(q, key), style) for key, style in _QUEUE_COLUMNS.items())) for q in queues]
+    head = ("queue in", "from (s)", "to (s)", "most people", "longest (m)", "densest (/m²)")
+    clear = [(name, shown(time, ".0f")) for name, time in reversed(record["clear"].items())]
+    sections = [
+        Section("Result", f"{usual.sections[0].text}\n{bound}", [("exit", "people", "last out (s)"), *exits]),
+        Section("Queues", "", [head, *rows]) if queues else Section("Queues", "No queue forms."),
+        Section("When each place is clear", "", [("place", "clear (s)"), *clear]),
+    ]
+    if counts := [(shown(t), shown(out, ".1f")) for t, out in zip(request.times, record["people_out"], strict=True)]:
+        sections.append(Section("People out", "", [("time (s)", "people out"), *counts]))
+    places = request.places
+    files = {
+        "network.png": _on_network(building, request, lambda ax: pictures.plot_network(solution, ax, places)),
+        "simulation.png": figure_of(
+            (5.4, 4.4),
+            lambda ax: common.plot_people_out(solution, ax),
+            lambda ax: pictures.plot_route(solution, ax, request.route),
+        ),
+        "simulation.gif": _on_network(
+            building, request, lambda ax: pictures.animate_building(solution, ax, places=places)
+        ),
+    }
+    captions = {
+        "network.png": "The greatest density at each point. Squares are rooms, triangles exits; stairs are dashed.",
+        "simulation.png": "People out by each exit, and the density along one route over time.",
+    }
+    return View(record, sections, usual.files | files, captions)
+
+
+def _of_derivatives(result: RankedSensitivity, request: Request) -> View:
+    usual, quantity = view_of_derivatives(result, 5e-4), f"% change in {result.of.replace('_', ' ')} for 1% more"
+    changes = [(change.in_words,) for change in result.changes] or [("Nothing that was tried makes a difference.",)]
+    text = f"{usual.sections[0].text} The grid has {result.resolution} cells."
+    first = Section("What to change", text, [("Each change by itself, solved anew:",), *changes])
+    files = {
+        "derivatives.png": _on_network(
+            result.scenario, request, lambda ax: pictures.plot_derivatives(result, ax, request.places)
+        ),
+        "sensitivity.png": figure_of((8.0, 4.4), lambda ax: common.plot_bars(result.elasticities, quantity, ax)),
+    }
+    captions = {
+        "derivatives.png": "What 10 cm more changes at each door and passage, solved anew. Grey cannot be widened.",
+        "sensitivity.png": "The parameters that matter most.",
+    }
+    return View(usual.record, [first, *usual.sections[1:]], files, captions, usual.warnings)
+
+
+def _of_losses(found: list[Any], at: float) -> View:
+    rows = [("lost", "all out (s)", "change (s)", "people cut off")]
+    for loss in found:
+        time, usual = loss.evacuation_time, found[0].evacuation_time
+        cut_off = f"{sum(loss.cut_off.values()):.0f}, in {listed(loss.cut_off, 4)}" if loss.cut_off else "nobody"
+        rows.append((loss.lost, shown(time, ".0f"), shown(time - usual, "+.0f"), cut_off))
+    text = f"Each is lost from {f'{at:g} s' if at else 'the start'}. With anyone cut off, there is no evacuation time."
+    table = [(loss.lost, loss.evacuation_time, sum(loss.cut_off.values())) for loss in found]
+    return View(
+        {"at": at, "losses": list(map(dataclasses.asdict, found))},
+        [Section("Each exit and stair lost in turn", text, rows, len(rows))],
+        {"losses.csv": lambda: csv_text([("lost", "evacuation_time", "cut_off"), *table])},
+    )
+
+
+def view_of(building: Building, result: Any, request: Request) -> View:
+    if result is None:
+        return _of_plan(building, request)
+    if isinstance(result, list):
+        return _of_losses(result, *request.times)
+    return _of_run(result, request) if isinstance(result, Evacuation) else _of_derivatives(result, request)
+
+
+def _places(building: Building) -> Section:
+    plan, values, rows = building.plan, named_values(building), [("place", "leads", "numbers")]
+    for place in range(len(plan.places)):
+        ways, prefix = [way for way in plan.ways if way.place == place], f"{plan.dotted(place)}."
+        leads = [
+            " to ".join(way.ends[place >= len(plan.passages) :])
+            + ", stairs" * way.is_stairs
+            + ", shut" * (way.sealed or any(way.shut))
+            for way in ways
+        ]
+        numbers = [
+            f"{name.removeprefix(prefix)} = {shown_values(v)}" for name, v in values.items() if name.startswith(prefix)
+        ]
+        numbers += [f"delay law = {law}" for own, law in plan.delayed if own == place]
+        rows.append((plan.dotted(place), "; ".join(leads), "; ".join(numbers)))
+    for (name, at), inflow in zip(plan.inflows, building.on_host().inflows, strict=True):
+        rows.append(
+            (
+                f"arrivals.{name}",
+                at,
+                f"{shown(float(inflow.people[-1]))} people, "
+                f"from {shown_range(np.asarray(inflow.times)[[0, -1]].tolist())} s",
+            )
+        )
+    for name, shut in building.closures:
+        rows.append(
+            (f"closures.{name}", f"shuts {', '.join(shut)}", f"at = {shown_values(values[f'closures.{name}.at'])}")
+        )
+    return Section(
+        "Inputs: places", f"The exits are {', '.join(plan.exits)}. Sizes are in metres, delays in seconds.", rows
+    )
+
+
+def inputs_of(building: Building) -> list[Section]:
+    assumed = Section("Assumptions about buildings", " ".join(ASSUMPTIONS))
+    return [inputs_section(building, law_values(building)), _places(building), assumed]

@@ -1,0 +1,64 @@
+"""`simulate`, `sensitivity`, `losses`, and `check` on a problem's file."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from hughes_jax.cli.common import Result, presented, scenario_with_warnings
+from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.core.checked import to_host
+from hughes_jax.core.views import Request
+from hughes_jax.errors import warn
+from hughes_jax.files.output import Output
+from hughes_jax.numerics.parallel import together
+from hughes_jax.numerics.solving import simulate
+
+
+def _loaded(
+    given: ScenarioInput, times: Sequence[float] = (), route: str | None = None
+) -> tuple[Any, list[str], Request]:
+    problem, notes = scenario_with_warnings(given)
+    return problem, notes, given.kind.module("files").request_of(given.file, problem, times, route)
+
+
+def run_simulate(
+    given: ScenarioInput,
+    method: str | None,
+    cells: int | None,
+    times: list[float],
+    route: str | None,
+    output: Output | None,
+) -> Result:
+    (problem, notes, request), frames = _loaded(given, times, route), given.kind.frames
+    solver = problem.discretise(method, resolution=cells, use="fine")
+    # Asking for as many snapshots as the pictures will lets their solve share this program.
+    asked = (times + [0.0] * (frames - len(times)) if output else times) if frames else None
+    solution, remarks = together(
+        lambda: to_host(simulate(problem, method=solver, times=asked or None, history=True)).require_finished(),
+        problem.remarks,
+    )
+    warn(*remarks.warnings)
+    view = problem.views(solution, request)
+    view = dataclasses.replace(view, record=view.record | remarks.record, sections=view.sections + remarks.sections)
+    return presented(given, "simulation", "evacuation", problem, [*notes, *remarks.warnings], view, output)
+
+
+def run_sensitivity(
+    given: ScenarioInput, of: str, quantile: float | None, method: str | None, cells: int | None, output: Output | None
+) -> Result:
+    from hughes_jax.analysis.sensitivity import sensitivity
+
+    problem, notes, request = _loaded(given)
+    view = problem.views(sensitivity(problem, of=of, quantile=quantile, particles=cells, method=method), request)
+    return presented(given, "sensitivity", "what decides it", problem, notes, view, output)
+
+
+def run_losses(given: ScenarioInput, at: float, cells: int | None, output: Output | None) -> Result:
+    problem, notes, request = _loaded(given, [at])
+    found = given.kind.module("losses").losses(problem, at=at, method=problem.discretise(resolution=cells))
+    return presented(given, "losses", "routes lost", problem, notes, problem.views(found, request), output)
+
+
+def run_check(given: ScenarioInput, output: Output | None) -> Result:
+    problem, notes, request = _loaded(given)
+    return presented(given, "check", "as it was read", problem, notes, problem.views(None, request), output)

@@ -1,0 +1,1 @@
+"""Particles, grids, and the exact solution where nobody turns."""

@@ -1,0 +1,181 @@
+"""The follow-the-leader equations that both particle solvers share.
+
+A stream is every particle as if it walked to one exit: a row of distances to that exit, leader first. A follower
+never affects its leader, so a stream is right for whoever does walk that way, whatever the rest of its row holds.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hughes_jax.core.checked import Scalar
+from hughes_jax.core.solution import Outflow
+from hughes_jax.corridor.geometry import Door, End
+from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.snapshots import Snapshots
+from hughes_jax.corridor.solvers.atomise import Particles
+from hughes_jax.corridor.solvers.balance import balance_point
+
+PerParticle = Float[Array, "streams particles"]
+PerCell = Float[Array, "streams cells"]
+
+COURANT = 0.9
+"""Up to 1, Euler's method keeps particles in order. Close to 1, its error cancels most of the particles' own."""
+DOOR_RAMP_STEPS = 2.0
+"""People slow down over this many steps' walk before a door. An abrupt change would hide the door from the gradient."""
+
+
+def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
+    """The CFL condition in mass: a disturbance travels back through ρ²|v'| of mass a second."""
+    speed, corridor = scenario.speed, scenario.corridor
+    densest = speed.jam_density
+    if not corridor.has_door and scenario.arrivals is None:  # then the density never exceeds its initial maximum
+        densest = jnp.minimum(densest, jax.lax.stop_gradient(jnp.max(scenario.crowd.density)))
+    density = densest * jnp.linspace(0, 1, 129, dtype=mass.dtype)
+    signal = jnp.max(density**2 * jnp.abs(speed.slope(density)))
+    # A thin crowd sends hardly any signal. Resolve the walk along the corridor all the same.
+    return 1 / jnp.maximum(signal / (COURANT * mass), speed.free_speed * cells / (2 * corridor.length))
+
+
+def _exit_speed(scenario: Scenario, end: End) -> Scalar:
+    """The speed of a queue that flows at the door's capacity. Under that limit, the flow beyond cannot be greater."""
+    speed = scenario.speed
+    if not isinstance(end, Door):
+        return speed.free_speed
+    capacity, most = scenario.doors.capacity(end) / scenario.corridor.width, speed.capacity()
+    flow = jnp.minimum(capacity, most)
+    law = jax.lax.stop_gradient(speed)
+    congested = jnp.linspace(law.jam_density, law.peak_density(), 257)
+    queue = jnp.interp(jax.lax.stop_gradient(flow), law.flow(congested), congested)
+    # One Newton step from the root gives it the derivative of the implicit function theorem.
+    steepness = jnp.minimum(law(queue) + queue * law.slope(queue), -0.01 * law.free_speed)
+    limit = flow / (queue - (speed.flow(queue) - flow) / steepness)
+    # A door that passes more than the corridor can holds nobody up. Lift its limit gradually, to stay continuous.
+    return limit + (speed.free_speed - limit) * jnp.clip(4 * (capacity / most - 1), 0, 1)
+
+
+class Streams(eqx.Module):
+    """What stays fixed while the particles walk."""
+
+    scenario: Scenario
+    masses: PerCell
+    release: PerParticle
+    step: Scalar
+    exit_speed: Float[Array, " streams"]
+    """The speed limit beyond each exit."""
+    queue_prices: Float[Array, "2"] | None
+
+    @classmethod
+    def of(cls, scenario: Scenario, particles: Particles) -> "Streams":
+        """The streams of `particles`, one for each exit of the corridor."""
+        corridor = scenario.corridor
+        return cls(
+            scenario,
+            leader_first(particles.masses, corridor.exits),
+            leader_first(particles.release, corridor.exits),
+            _time_step(scenario, jax.lax.stop_gradient(jnp.mean(particles.masses)), particles.masses.size),
+            jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
+            scenario.queue_prices(),
+        )
+
+    def distances(self, positions: Float[Array, " particles"]) -> PerParticle:
+        """Each particle's distance to each exit; negative beyond it."""
+        left, right = self.scenario.corridor.extent
+        return jnp.stack([(right - positions)[::-1] if side else positions - left for side in self.exits])
+
+    @property
+    def exits(self) -> tuple[int, ...]:
+        """The side to which each stream walks."""
+        return self.scenario.corridor.exits
+
+    def density(self, distances: PerParticle) -> PerCell:
+        """People per m² in each cell; large but finite where particles coincide."""
+        return self.masses / jnp.maximum(jnp.diff(distances), self.masses * (1e-3 / self.scenario.speed.jam_density))
+
+    def speeds(self, time: Scalar, distances: PerParticle) -> PerParticle:
+        """The leader walks at the free speed, a follower at the speed of the density just ahead."""
+        law = self.scenario.speed
+        speeds = jnp.pad(law(self.density(distances)), ((0, 0), (1, 0)), constant_values=law.free_speed)
+        if self.scenario.corridor.has_door:
+            away = jnp.clip(distances / (DOOR_RAMP_STEPS * self.step * law.free_speed), 0, 1)
+            limit = self.exit_speed[:, None]
+            speeds = jnp.minimum(speeds, limit + (law.free_speed - limit) * away**2 * (3 - 2 * away))
+        if self.scenario.arrivals is not None:
+            speeds = speeds * jnp.clip((time - self.release) / self.step + 0.5, 0, 1)
+        return speeds
+
+    def excess_cost(self, distances: PerParticle) -> PerCell:
+        """What the part of each cell that is inside the corridor costs, over and above its length."""
+        density = self.density(distances)
+        excess = self.scenario.cost_per_metre(density) - 1
+        if self.queue_prices is not None:
+            excess = excess + self.queue_prices[:, None] * density
+        return excess * jnp.diff(jnp.maximum(distances, 0))
+
+    def outflow(self, weights: PerParticle, exit_times: PerParticle) -> Outflow:
+        """Who left when, if each particle belongs to each stream with its weight."""
+        last = jnp.sum(tail_weights(weights) * exit_times, axis=1)
+        people = self.scenario.corridor.width * self.masses
+        counts = jnp.cumsum(jnp.pad(people * cell_weights(weights), ((0, 0), (1, 0))), axis=1)
+        time_sum = jnp.sum(people * cell_weights(weights * exit_times))
+        times = jnp.where(weights > 0, jnp.minimum(exit_times, last[:, None]), last[:, None])
+
+        def by_side(rows: PerParticle) -> Float[Array, "2 particles"]:
+            return jnp.zeros_like(rows, shape=(2, rows.shape[1])).at[jnp.array(self.exits)].set(rows)
+
+        return Outflow(by_side(times), by_side(counts), jnp.max(last), time_sum / jnp.sum(counts[:, -1]))
+
+    def snapshots(
+        self,
+        times: Float[Array, " times"],
+        distances: Float[Array, "times streams particles"],
+        weights: Float[Array, "times streams particles"],
+        present: Float[Array, "times streams cells"],
+    ) -> Snapshots:
+        """The crowd at each of `times`. `present` is the share of each cell that counts."""
+        scenario = self.scenario
+        left, right = scenario.corridor.extent
+        density, masses = jax.vmap(self.density)(distances), present * self.masses[None]
+        if scenario.arrivals is not None:
+            # Part of the cell at the entrance is still outside. Its inside part continues the cell ahead.
+            ahead = jnp.roll(density, 1, axis=-1).at[..., 0].set(scenario.speed.peak_density())
+            waiting = distances[..., 1:] >= right - left
+            density = jnp.where(waiting, jnp.minimum(density, ahead), density)
+            inside = jnp.where(waiting, density * jnp.diff(distances), masses)
+            masses = inside.at[..., -1].add(jnp.sum(masses - inside, axis=-1))
+        rightwards = jnp.array(self.exits, bool)[None, :, None]
+
+        def left_to_right(rows: Float[Array, "times streams _"]) -> Float[Array, "times streams _"]:
+            return jnp.where(rightwards, rows[..., ::-1], rows)
+
+        edges = left_to_right(jnp.where(rightwards, right - distances, left + distances))
+        people = left_to_right(masses) * scenario.corridor.width
+        excess = left_to_right(present * (scenario.cost_per_metre(density) - 1))
+        counted = left_to_right(present * density)
+        return Snapshots(
+            times=times,
+            turning_point=jax.vmap(balance_point, (None, 0, 0, 0, None))(
+                scenario.corridor, edges, excess, counted, scenario.queue_prices()
+            ),
+            positions=jnp.where(left_to_right(weights)[:, 0] >= 0.5, edges[:, 0], edges[:, -1]),
+            edges=edges,
+            cell_density=counted,
+            cell_speed=left_to_right(scenario.speed(density)),
+            labels=jnp.cumsum(jnp.pad(people, ((0, 0), (0, 0), (1, 0))), axis=-1),
+        )
+
+
+def leader_first(values: Float[Array, " n"], exits: tuple[int, ...]) -> Float[Array, "streams n"]:
+    """Left-to-right `values` as a row for each stream."""
+    return jnp.stack([values[::-1] if side else values for side in exits])
+
+
+def cell_weights(weights: PerParticle) -> PerCell:
+    """A cell's mass is shared equally by the particles at its ends."""
+    return (weights[:, 1:] + weights[:, :-1]) / 2
+
+
+def tail_weights(weights: PerParticle) -> PerParticle:
+    """The weight with which each particle is the last of its stream."""
+    return weights - jnp.pad(weights[:, 1:], ((0, 0), (0, 1)))

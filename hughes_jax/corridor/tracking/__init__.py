@@ -1,0 +1,1 @@
+"""From people's tracks to an observation of a corridor."""

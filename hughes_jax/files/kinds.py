@@ -1,0 +1,75 @@
+"""The one table of the kinds of problem that a file can describe. It imports no JAX.
+
+Each kind's package has the same functions in modules of the same names: `schema`, `files` and `runs`.
+"""
+
+import importlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hughes_jax.building import schema as building
+from hughes_jax.corridor import schema as corridor
+from hughes_jax.errors import InputError, located
+from hughes_jax.readers.schema.base import validated
+from hughes_jax.readers.schema.questions import ProblemFile
+from hughes_jax.readers.toml import read_toml
+
+
+class Kind(NamedTuple):
+    name: str
+    schema: Any
+    file: type[ProblemFile]
+    demo: tuple[str, str]
+    """The command that its demo runs, and on which file."""
+    options: tuple[str, ...]
+    """The commands and flags that only some kinds take."""
+    pictures: dict[str, tuple[str, ...]]
+    """What each command draws beyond the usual."""
+    frames: int = 0
+    """The snapshots that its pictures take, if they are not drawn from a history."""
+
+    def module(self, name: str) -> Any:
+        return importlib.import_module(f"hughes_jax.{self.name}.{name}")
+
+    def require(self, option: str) -> None:
+        """Refuse a command or a flag that is not for this kind."""
+        if option not in self.options:
+            others = " and ".join(f"{kind.name}s" for kind in KINDS if option in kind.options)
+            raise InputError(f"{option} is for {others}, and this is a {self.name}.")
+
+
+KINDS = (
+    Kind(
+        "building",
+        building,
+        building.BuildingFile,
+        ("simulate", "office.toml"),
+        ("check", "losses", "--shut", "--route"),
+        {"simulate": ("network.png",), "sensitivity": ("derivatives.png",)},
+    ),
+    Kind("corridor", corridor, corridor.ScenarioFile, ("fit", "study.toml"), ("--fields",), {}, frames=200),
+)
+
+
+class RunTable(corridor.CorridorRun, building.BuildingRun):
+    """A run may be of any kind."""
+
+
+class StudyKeys(corridor.Setting, building.BuildingSetting):
+    """And so may the place that a study describes itself."""
+
+
+def kind_of(data: dict[str, Any]) -> Kind:
+    """By the tables of a file."""
+    return next(kind for kind in KINDS if kind.schema.is_own(data))
+
+
+def kind_of_run(study: StudyKeys, run: RunTable) -> Kind:
+    return next(kind for kind in KINDS if kind.schema.is_own_run(study, run))
+
+
+def read_problem(path: Path) -> tuple[ProblemFile, dict[str, Any]]:
+    """A problem's file: checked, and as it stands."""
+    with located(path):
+        data = read_toml(path)
+        return validated(kind_of(data).file, data), data

@@ -1,1 +1,0 @@
-"""The model in physical units: laws, corridor, crowd. It knows nothing of solvers."""

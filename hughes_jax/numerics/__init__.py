@@ -1,0 +1,1 @@
+"""Marching, adjoints, compiling and mapping over problems. It knows no kind of problem."""

@@ -1,0 +1,84 @@
+"""The tables that ask something of a scenario: uncertain inputs and a design."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hughes_jax.core.distributions import NAMED, Distribution
+from hughes_jax.errors import InputError
+from hughes_jax.readers.schema.base import AnyCase, DottedKeys, Number, Positive, Range, Table, lower
+from hughes_jax.readers.schema.laws import Laws
+
+
+class DistributionTable(Table):
+    law: Annotated[str, AnyCase]
+    percentiles: Annotated[dict[str, Number], DottedKeys] | None = None
+    low: Number | None = None
+    high: Number | None = None
+    median: Number | None = None
+    sigma: Number | None = None
+    scale: Number | None = None
+    shape: Number | None = None
+    mean: Number | None = None
+    deviation: Number | None = None
+    after: Number | None = None
+    at_most: Number | None = None
+
+    def built(self) -> Distribution:
+        return Distribution(**self.given())
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        try:
+            self.built()
+        except InputError as error:
+            raise ValueError(str(error)) from error
+        return self
+
+
+def _seconds_or_law(value: Any) -> Any:
+    if isinstance(value, str) and lower(value) in NAMED:
+        return {"law": value}
+    return value if isinstance(value, dict) else {"law": "uniform", "low": value, "high": value}
+
+
+class DelayTable(DistributionTable):
+    """Seconds are held as a uniform law of no width."""
+
+    def value(self) -> Distribution | float:
+        if self.low is not None and self.low == self.high:
+            return self.low + (self.after or 0.0)
+        return self.built()
+
+
+Delay = Annotated[DelayTable, BeforeValidator(_seconds_or_law)]
+
+
+class DesignTable(Table):
+    free: Annotated[dict[str, Range], DottedKeys, Field(min_length=1)]
+    total: Number | None = None
+    target: Positive | None = None
+    quantile: Annotated[Number, Field(gt=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> Self:
+        if self.total is not None and self.target is not None:
+            raise ValueError("Give a total or a target, not both")
+        return self
+
+
+class ProblemFile(Laws):
+    """What the file of any kind of problem may hold."""
+
+    title: str | None = None
+    uncertain: Annotated[dict[str, DistributionTable], DottedKeys] = {}
+    design: DesignTable | None = None
+
+    @property
+    def has_random_delays(self) -> bool:
+        return False
+
+    def data_paths(self, path: Path) -> list[Path]:
+        """The other files that the file at `path` names."""
+        return []

@@ -1,0 +1,35 @@
+"""Helpers of earlier releases whose work the interface now does. Only `moved` leads here."""
+
+from typing import Any
+
+from hughes_jax.analysis.sensitivity import sensitivity
+from hughes_jax.building.schema import is_own
+from hughes_jax.core.evidence import THROUGH
+from hughes_jax.numerics.solving import default_method
+from hughes_jax.readers.schema.questions import ProblemFile
+
+is_building, Questions = is_own, ProblemFile
+
+
+def sampling_method(scenario: Any, ranges: Any = None) -> Any:
+    return scenario.discretise(None, ranges, use="sampling")
+
+
+def method_named(scenario: Any, name: str | None, particles: int | None, default: int = 200) -> Any:
+    return scenario.discretise(name, resolution=particles or default_method(scenario, default).resolution)
+
+
+def name_of(method: Any) -> str:
+    return method.name
+
+
+def grid_for(building: Any, method: Any, cells: int | None) -> Any:
+    return building.differentiation(method, cells).method
+
+
+def building_sensitivity(building: Any, quantity: Any, grid: Any) -> Any:
+    return sensitivity(building, of=quantity.name, quantile=quantity.share, method=grid)
+
+
+def people_through(solution: Any, name: str, times: Any) -> Any:
+    return solution.scenario.predicted(solution, THROUGH + name, times)

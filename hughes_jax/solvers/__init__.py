@@ -1,1 +1,0 @@
-"""Solvers that turn a scenario into one `Solution`. They know nothing of fitting."""

@@ -1,1 +1,0 @@
-"""The grid on a building: its cells, the choice of route, delays, and the step."""
