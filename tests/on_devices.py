@@ -72,7 +72,11 @@ def verbs(problem, door):
         return run_compiled(function, options, *arguments)
 
     def swept(job, arguments, rows):
-        launches[job] = (lambda leaves, rows: solve_rows(job, Filtered(leaves, arguments.rest), rows), arguments.arrays, rows)
+        launches[job] = (
+            lambda leaves, rows: solve_rows(job, Filtered(leaves, arguments.rest), rows),
+            arguments.arrays,
+            rows,
+        )
         return solve_rows(job, arguments, rows)
 
     mapping.run_compiled, sweep.solve_rows = mapped, swept

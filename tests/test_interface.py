@@ -59,13 +59,19 @@ def test_a_law_with_a_network_a_count_and_indices_is_solved_as_the_plain_one(met
 def test_such_a_law_goes_through_every_verb(kind, door):
     problem, grid, time = kind(awkward()), hj.Grid(40), 60 / 1.3
     found = hj.sensitivity(problem, method=grid)
-    assert found.parameters[door] == pytest.approx(-time, rel=0.05) and "speed.net.layers.0.weight[0]" in found.parameters
+    assert (
+        found.parameters[door] == pytest.approx(-time, rel=0.05) and "speed.net.layers.0.weight[0]" in found.parameters
+    )
     assert not {"speed.terms", "speed.order[0]"} & set(found.parameters)
-    assert hj.sweep(problem, {door: [0.5]}, method=grid).table["evacuation_time"][0] == pytest.approx(2 * time, rel=0.05)
+    assert hj.sweep(problem, {door: [0.5]}, method=grid).table["evacuation_time"][0] == pytest.approx(
+        2 * time, rel=0.05
+    )
     law = hj.Distribution("uniform", low=0.9, high=1.1)
     assert hj.uncertainty(problem, {door: law}, samples=32, method=grid).mean == pytest.approx(time, rel=0.05)
     coarse = grid.refined(0.5)
-    assert hj.design(problem, {door: (0.5, 1.5)}, target=60.0, method=coarse).total == pytest.approx(time / 60, rel=0.05)
+    assert hj.design(problem, {door: (0.5, 1.5)}, target=60.0, method=coarse).total == pytest.approx(
+        time / 60, rel=0.05
+    )
     drill = hj.Drill(tallies={"all": hj.Tally([10, 20, 30, 40], [11, 22, 33, 44])})
     fitted = hj.fit(problem, drill, free=["doors.specific_flow"], method=grid, starts=1)
     assert fitted.parameters["doors.specific_flow"] == pytest.approx(1.1, rel=0.02)

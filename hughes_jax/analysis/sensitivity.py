@@ -19,6 +19,7 @@ from hughes_jax.errors import InputError, SolveError, warn
 from hughes_jax.moved import forwarded
 from hughes_jax.numerics.compiling import runs_briefly
 from hughes_jax.numerics.mapping import map_over
+from hughes_jax.numerics.parallel import together
 from hughes_jax.numerics.solving import simulate, values_of
 
 FAR_APART = 0.06
@@ -75,7 +76,8 @@ def _derivatives(plan: Differentiation, quantity: Quantity) -> Derivatives:
     inputs, coarser = inputs_of(plan.problem), plan.method.refined(0.25 if plan.order == 0.5 else 0.5)
     crowds = crowds_among(inputs, parameters)
     nudged = [_nudged(plan.problem, inputs, crowds, nudge) for nudge in plan.nudges]
-    rows, exit_times = rows_of([(problem, method) for problem in nudged for method in (plan.method, coarser)])
+    jobs = [(problem, method) for problem in nudged for method in plan.pair or (plan.method, coarser)]
+    (rows, exit_times), _ = together(lambda: rows_of(jobs), lambda: values_after([{}] if plan.solves_changes else []))
     found = Derivatives(
         plan, quantity, inputs, parameters, rows[::2], rows[1::2], exit_times[::2].mean(axis=0), values_after
     )

@@ -38,6 +38,10 @@ class Differentiation:
     refines: bool = False
     """Whether to go on to a finer method if the first two are far apart."""
     why: str = "as asked"
+    pair: tuple[Method, Method] | None = None
+    """What stands for the method and the coarser one in reverse passes, if they can share a program."""
+    solves_changes: bool = True
+    """Whether `explain` will ask for `values_after`, whose program can then be compiled meanwhile."""
 
 
 def crowds_among(inputs: Mapping[str, float], parameters: Mapping[str, Parameter]) -> list[list[str]]:

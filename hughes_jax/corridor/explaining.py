@@ -94,9 +94,13 @@ def differentiation(scenario: Scenario, method: Any, resolution: int | None) -> 
     method = scenario.discretise(method, resolution=usual if resolution is None else resolution)
     binned = _refined(scenario)[0]
     if not isinstance(method, Grid):
-        return Differentiation(binned, method, NUDGES if scenario.has_choice else (0.0,), order=0.5, why=why)
+        return Differentiation(
+            binned, method, NUDGES if scenario.has_choice else (0.0,), order=0.5, why=why, solves_changes=False
+        )
     refines = is_default and not is_ragged(scenario)
-    return Differentiation(binned, method, NUDGES[:4] if scenario.has_choice else (0.0,), refines=refines, why=why)
+    return Differentiation(
+        binned, method, NUDGES[:4] if scenario.has_choice else (0.0,), refines=refines, why=why, solves_changes=False
+    )
 
 
 def _kinks(scenario: Scenario, derivatives: Derivatives) -> list[str]:

@@ -27,17 +27,25 @@ def remarks(scenario: Scenario) -> View:
 def of_run(solution: Any, request: Request) -> View:
     usual, times = view_of_run(solution), request.times
     turning = [] if solution.snapshots is None else solution.snapshots.turning_point.tolist()[: len(times)]
-    record = usual.record | {name: float(solution.figure(name)) for name in solution.scenario.figure_names}
-    record |= {"times": times, "turning_point": turning, "particles": solution.method.resolution}
-    lines = [
-        f"The turning point at {time:g} s is {shown(round(x, 9) + 0.0)} m."
-        for time, x in zip(times, turning, strict=True)
+    figures, units = (
+        {name: float(solution.figure(name)) for name in solution.scenario.figure_names},
+        solution.scenario.figures(),
+    )
+    record = (
+        usual.record | figures | {"times": times, "turning_point": turning, "particles": solution.method.resolution}
+    )
+    rows = [
+        ("figure", "value"),
+        *((name.replace("_", " "), f"{shown(v)} {units[name]}") for name, v in figures.items()),
+    ]
+    rows += [
+        (f"turning point at {t:g} s", f"{shown(round(x, 9) + 0.0)} m") for t, x in zip(times, turning, strict=True)
     ]
     if solution.turns is not None:
         record["turns"] = [
             dict(zip(("particle", "time", "to"), turn, strict=True)) for turn in solution.turns.as_list()
         ]
-        lines.append(f"Particles turning round: {solution.turns.count} of {solution.method.resolution + 1}.")
+        rows.append(("particles turning round", f"{solution.turns.count} of {solution.method.resolution + 1}"))
     files = {
         "simulation.png": figure_of(
             (5.2, 4.0),
@@ -46,7 +54,7 @@ def of_run(solution: Any, request: Request) -> View:
         ),
         "simulation.gif": figure_of((6.0, 3.4), lambda ax: pictures.animate(solution, ax)),
     }
-    sections = [*usual.sections, *([Section("Turning", "\n".join(lines))] if lines else [])]
+    sections = [Section("Result", "", rows, len(rows))]
     return View(
         record, sections, usual.files | files, {"simulation.png": "The density, and the people out by each exit."}
     )

@@ -45,6 +45,16 @@ def cells_needed(building: Building, ranges: Mapping[str, Any]) -> int:
     return _cells_for(float(metres))
 
 
+class PartOfGrid(Grid):
+    """A grid of which a share is used, so that one program serves for several resolutions."""
+
+    used: Any = None
+
+    @property
+    def name(self) -> str:
+        return "grid"
+
+
 def default_grid(building: Building, ranges: Any) -> Grid:
     """With cells enough for `ranges`. Far beyond them, its solves fail."""
     cells = default_cells(building.plan)
@@ -74,10 +84,12 @@ class Mesh(eqx.Module):
     """Its rank in that lane."""
 
     @classmethod
-    def of(cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, margin: int) -> "Mesh":
-        """About `cells` cells over lanes of so many `metres` of level walking, with a `margin` beyond each end."""
+    def of(
+        cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, margin: int, used: Any = 1.0
+    ) -> "Mesh":
+        """The share `used` of about `cells` cells, over lanes of `metres` of level walking, with a `margin` at each end."""
         metres = jax.lax.stop_gradient(jnp.where((metres > 0) & (metres < np.inf), metres, 1))
-        wanted = metres * (cells * (1 + 1e-6) / jnp.sum(metres))
+        wanted = metres * (cells * used * (1 + 1e-6) / jnp.sum(metres))
         counts = jnp.clip(wanted.astype(jnp.int32), 1, cells)
         owner, rank = _owners(counts + 2 * margin, cells + (1 + 2 * margin) * metres.size - 1)
         first = jnp.cumsum(counts + 2 * margin) - counts - margin

@@ -99,11 +99,11 @@ def _queueing_time(building: Building, stepper: BuildingStepper, flows: Arcs) ->
     return jnp.maximum(1.5 * least, jnp.sqrt(least * jnp.sum(alone)))
 
 
-def _prepared(building: Building, cells: int, people: Scalar) -> _Prepared:
+def _prepared(building: Building, grid: Grid, people: Scalar) -> _Prepared:
     junctions, flow, paces = junctions_of(building.plan), Flow.of(building.speed), building.paces()
     length, pace, capacities = building.way_sizes()[0], jnp.max(paces, axis=1), Capacities.of(building, flow.capacity)
     sees_crowds = building.has_choice and not isinstance(building.cost, ConstantCost)
-    mesh = Mesh.of(junctions, length / pace, cells, SIGHT if sees_crowds else 0)
+    mesh = Mesh.of(junctions, length / pace, grid.cells, SIGHT if sees_crowds else 0, getattr(grid, "used", 1.0))
     lanes, ends, is_cell = mesh.lane_link(), mesh.end_link(), mesh.way >= 0
     # The step is numerics. If it followed one passage's length, that length would seem to matter everywhere.
     cell, fastest_wave = length / mesh.counts, flow.fastest_wave()[0]
@@ -167,7 +167,7 @@ def _start(building: Building, stepper: BuildingStepper, density: Cells) -> Stat
 
 def parts_at_an_edge(_: None, building: Building) -> Bool[Array, ""]:
     """Whether a turning point starts at a jump in the density, give or take a hundredth of the building's length."""
-    prepared = _prepared(building, 100 * TURN_CELLS, building.people)
+    prepared = _prepared(building, Grid(100 * TURN_CELLS), building.people)
     choice, density = prepared.stepper.choice, prepared.density
     assert choice is not None and choice.sight is not None
     ahead = choice.first_costs(building, density, density)
@@ -199,14 +199,13 @@ def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]
 
 def solve_building(building: Building, grid: Grid, times: Float[Array, " times"] | None, history: bool) -> Run:
     """Run until the building is empty. Unless the grid has `max_steps`, those before the last start are not counted."""
-    cells, counts_waiting = grid.cells, grid.max_steps is not None
     one_peak, people = Flow.of(building.speed).fastest_wave()[1], building.people
     # Endless levels end the loop at once, where a building that is out of range might never empty.
-    prepared = _prepared(building, cells, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf))
+    prepared = _prepared(building, grid, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf))
     stepper, step = prepared.stepper, prepared.stepper.step
     late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in building.arrivals)]))
     is_fine = ~(prepared.longest_cell > (grid.longest_cell or np.inf))
-    waiting = jnp.ceil(jnp.minimum(jnp.nan_to_num(late), 0 if counts_waiting else limits.DELAY_SECONDS) / step)
+    waiting = jnp.ceil(jnp.minimum(jnp.nan_to_num(late), 0 if grid.max_steps else limits.DELAY_SECONDS) / step)
     limit = jax.lax.stop_gradient(jnp.where(is_fine, jnp.minimum(grid.step_limit + waiting, limits.STEPS), 1))
     sharpening = Sharpening(prepared.busy_time, SPARE_STATES) if building.plan.delayed or building.arrivals else None
     start = _start(building, stepper, prepared.density)
