@@ -1,4 +1,4 @@
-"""Markdown tables, as the pages in docs/ show them."""
+"""Markdown tables, as the READMEs show them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

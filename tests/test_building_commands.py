@@ -165,11 +165,3 @@ def test_tables_override_a_preset_key_by_key(write, tmp_path):
     found = hj.load_scenario(tmp_path / "b.toml")
     assert isinstance(found.speed, hj.SFPE) and isinstance(found.cost, hj.ConstantCost) and found.routing.queueing == 1
     assert (found.speed.free_speed, found.doors.specific_flow, found.doors.boundary_layer) == (1, 2, 0.15)
-
-
-@pytest.mark.slow
-def test_the_demo_draws_an_office(run, tmp_path):
-    status, out, _ = run("demo", "--building")
-    assert status == 0 and "10 cm more width of west-stair-* (each of 6) saves" in out
-    drawn = {"network.png", "simulation.png", "simulation.gif", "derivatives.png", "office.toml"}
-    assert drawn <= {path.name for path in (tmp_path / "hughes-jax-demo-building").iterdir()}

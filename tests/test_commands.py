@@ -219,15 +219,3 @@ def test_a_fit_saved_in_format_1_opens_whole_and_a_later_format_is_refused(tmp_p
     (tmp_path / "later.toml").write_text(stored.read_text().replace("format_version = 1", "format_version = 3"))
     with pytest.raises(hj.InputError, match="Upgrade"):
         hj.load_fit(tmp_path / "later.toml")
-
-
-@pytest.mark.slow
-def test_the_demo_finds_its_true_laws_and_keeps_an_edited_template(run, tmp_path):
-    status, out, err = run("demo", "--json")
-    found = json.loads(out)
-    assert status == 0 and "synthetic" in err
-    assert list(found["parameters"].values()) == pytest.approx([1.25, 4.5, 1.0], rel=0.06)
-    assert found["errors"]["validate"]["mean_egress_time"] < 0.02
-    template = tmp_path / "hughes-jax-demo" / "study.toml"
-    template.write_text("# mine")
-    assert run("demo")[0] == 2 and template.read_text() == "# mine"

@@ -38,6 +38,6 @@ def test_whole_runs(whole_runs):
     assert len(free_flow) == 4 and all(abs(run.error("mean_transit_time")) <= 0.08 for run in free_flow)
 
 
-@pytest.mark.xfail(strict=True, reason="Runs near capacity keep the mean at 8.7%: see docs/corridor.md.")
+@pytest.mark.xfail(strict=True, reason="Runs near capacity keep the mean at 8.7%: see experiments/examples.")
 def test_whole_runs_are_predicted_within_eight_per_cent(whole_runs):
     assert whole_runs[0].errors()["validate"]["mean_transit_time"] <= 0.08

@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import shutil
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ from support import ROOT
 
 import hughes_jax as hj
 from experiments.validation.cases import load_cases
-from hughes_jax.corridor.schema import ScenarioFile
 from hughes_jax.files.study_schema import StudyFile
 from hughes_jax.readers.schema.base import validated
 from hughes_jax.readers.toml import read_toml
@@ -56,49 +54,48 @@ def test_the_readme(capsys):
     assert "10 s less delay in office saves" in capsys.readouterr().out
 
 
-def follow(page, run, folder):
-    """Write a tutorial's files and run its commands."""
-    for text in blocks(page, "toml"):
-        (folder / text.split()[1]).write_text(text)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        status, _, err = run(*shlex.split(line)[1:])
-        assert status == 0, err
+def follow(block, run):
+    """Run one of the tutorial's blocks of commands, and give what they print."""
+    results = [run(*shlex.split(line)[1:]) for line in blocks("docs/tutorial.md", "sh")[block].splitlines()]
+    assert not [err for status, _, err in results if status]
+    return "".join(out for _, out, _ in results)
 
 
 @pytest.mark.slow
-def test_the_second_tutorial(run, tmp_path):
-    (tmp_path / "counts.csv").write_text(blocks("docs/tutorial-drill.md", "csv")[0])
-    follow("docs/tutorial-drill.md", run, tmp_path)
-    fitted, spread, design = (
-        json.loads((tmp_path / name).read_text())
-        for name in ("drill/fit.json", "hughes-jax-uncertainty/uncertainty.json", "wider/design.json")
-    )
-    assert fitted["parameters"]["doors.specific_flow"] == pytest.approx(1.5, rel=0.02) and spread["exceedance"] > 0.9
-    assert fitted["parameters"]["rooms.classes.delay"] == pytest.approx(19, abs=0.5)
-    # At least the door that passes 187 people between 38 s and 130 s, and no more than the stair can feed.
-    assert design["met"] and 187 / (1.5 * (130 - 38)) < design["total"] < 2.0 * 1.1 / 1.5
+def test_the_tutorials_office(run, tmp_path):
+    assert "10 cm more width of west-stair-* (each of 6) saves" in follow(0, run)
+    drawn = {"network.png", "simulation.png", "simulation.gif", "derivatives.png", "office.toml"}
+    assert drawn <= {path.name for path in (tmp_path / "office").iterdir()}
+    # Alone, a stair of 1.1 m passes 1.21 people a second, and one of 1.2 m passes 1.32.
+    times = map(float, re.findall(r"stair-\* +(\d+)", follow(1, run)))
+    assert all(30 < time - 600 / flow < 70 for time, flow in zip(sorted(times), (1.32, 1.21), strict=True))
 
 
 @pytest.mark.slow
-def test_the_tutorial(run, data, tmp_path):
-    shutil.copytree(data / "corridor", tmp_path / "runs")
-    follow("docs/tutorial.md", run, tmp_path)
-    assert "uo-240-240-130" in (tmp_path / "results" / "report.html").read_text("utf-8")
-    assert json.loads((tmp_path / "results" / "fit.json").read_text())["errors"]["validate"]["mean_egress_time"] < 0.07
+def test_the_tutorials_fit_finds_its_true_laws_and_keeps_an_edited_template(run, tmp_path):
+    follow(3, run)
+    found = json.loads((tmp_path / "drills" / "fit.json").read_text())
+    assert list(found["parameters"].values()) == pytest.approx([1.25, 4.5, 1.0], rel=0.06)
+    assert found["errors"]["validate"]["mean_egress_time"] < 0.02
+    assert (tmp_path / "doors" / "sweep.csv").read_text().count("finished") == 9
+    (template := tmp_path / "drills" / "study.toml").write_text("# mine")
+    assert run("demo", "--out", "drills")[0] == 2 and template.read_text() == "# mine"
 
 
-def test_the_files_page_shows_valid_files(tmp_path):
-    for text, kind in zip(blocks("docs/files.md", "toml"), (ScenarioFile, StudyFile), strict=True):
+def test_the_manual_shows_valid_files(tmp_path):
+    for text, people in zip(blocks("docs/files.md", "toml"), (175, 83), strict=True):
         (tmp_path / "file.toml").write_text(text, "utf-8")
-        assert validated(kind, read_toml(tmp_path / "file.toml")).speed.law == "weidmann"
+        assert hj.load_scenario(tmp_path / "file.toml").head_count() == pytest.approx(people)
+    (tmp_path / "file.toml").write_text(blocks("docs/data.md", "toml")[0], "utf-8")
+    assert len(validated(StudyFile, read_toml(tmp_path / "file.toml")).runs) == 2
 
 
-def test_the_buildings_page_shows_a_valid_file(tmp_path):
-    (tmp_path / "file.toml").write_text(blocks("docs/buildings.md", "toml")[0], "utf-8")
-    assert hj.load_scenario(tmp_path / "file.toml").head_count() == pytest.approx(83)
+def test_the_reference_lists_every_public_function():
+    listed = set(re.findall(r"::: hughes_jax.(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    assert {name for name in hj.__all__ if name.islower()} <= listed
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("experiments/*/*.md")):
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"

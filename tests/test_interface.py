@@ -50,7 +50,7 @@ def room(speed, depth=10.0):
 @pytest.mark.parametrize("method", [hj.Smooth(40), hj.Exact(40), hj.Godunov(40), hj.Grid(40)], ids=lambda m: m.name)
 def test_a_law_with_a_network_a_count_and_indices_is_solved_as_the_plain_one(method):
     own, plain = (hj.simulate(hall(law), method=method) for law in (awkward(), hj.Greenshields(1.0, 5.4)))
-    assert own.mean_egress_time == pytest.approx(plain.mean_egress_time, rel=1e-4)
+    assert own.mean_egress_time == pytest.approx(float(plain.mean_egress_time), rel=1e-4)
     assert own.scenario.speed.terms == 2 and own.scenario.speed.order.dtype.kind == "i"
 
 
@@ -102,6 +102,9 @@ def test_the_programs_in_memory_are_bounded_and_the_last_used_stay(monkeypatch):
 
 def on_devices(part):
     variables = {"JAX_NUM_CPU_DEVICES": "3", "PYTHONPATH": str(ROOT)}
+    variables["XLA_FLAGS"] = (
+        "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"  # the grids are tiny
+    )
     line = [sys.executable, ROOT / "tests" / "on_devices.py", part]
     done = subprocess.run(line, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

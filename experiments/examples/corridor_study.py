@@ -34,7 +34,7 @@ def write_study(data: Path, folder: Path, start: str, fit_width: int = 180) -> P
                 }
             )
     if not runs:
-        sys.exit(f"{data} holds no files named uo-ENTRANCE-CORRIDOR-EXIT.txt. docs/corridor.md says where to get them.")
+        sys.exit(f"{data} holds no files named uo-ENTRANCE-CORRIDOR-EXIT.txt. The README beside this says more.")
     study = {
         "title": f"Hermes corridor, from the {start.replace('-', ' ')}",
         "corridor": {"extent": [-4.0, 4.0], "right": "entrance"},

@@ -1,4 +1,4 @@
-"""Cases whose continuum values and derivatives are known from fine grids. docs/accuracy.md describes them."""
+"""Cases whose continuum values and derivatives are known from fine grids. README.md describes them."""
 
 import dataclasses
 import json

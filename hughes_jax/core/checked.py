@@ -111,3 +111,8 @@ class Filtered(eqx.Module):
     def value(self) -> Any:
         structure, fixed = self.rest
         return structure.unflatten(a if leaf is None else leaf for a, leaf in zip(self.arrays, fixed, strict=True))
+
+
+def held_fixed(tree: Any) -> Any:
+    """As `stop_gradient`, for any pytree."""
+    return jax.lax.stop_gradient(Filtered.of(tree)).value

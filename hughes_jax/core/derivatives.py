@@ -62,7 +62,7 @@ def _of_particles(fine: Rows, coarse: Rows) -> tuple[Figures, Figures]:
     return best, errors
 
 
-def _of_grids(fine: Rows, coarse: Rows, sizes: Figures, extrapolates: bool) -> tuple[Figures, Figures]:
+def _of_grids(fine: Rows, coarse: Rows, sizes: np.ndarray, extrapolates: bool) -> tuple[Figures, Figures]:
     """Errors spill from the large derivatives to the small, each taken times its size."""
     best, change = fine.mean(axis=0), fine.mean(axis=0) - coarse.mean(axis=0)
     scatter = np.hypot(2 * fine.std(axis=0), coarse.std(axis=0)) / np.sqrt(len(fine))
@@ -122,7 +122,7 @@ class Derivatives:
         ]
 
 
-def sensitivity_fields(names: Iterable[str], sizes: Figures, figures: Figures, errors: Figures) -> dict[str, Any]:
+def sensitivity_fields(names: Iterable[str], sizes: np.ndarray, figures: Figures, errors: Figures) -> dict[str, Any]:
     """The fields that every result of `sensitivity` has, from the value and the derivatives by `names`."""
     names, relative = list(names), sizes / (figures[0] or np.nan)
     columns = {

@@ -71,7 +71,7 @@ class Method(eqx.Module):
 class Grid(Method):
     """Finite volumes, smoothed so that their derivatives converge to the continuum's. It solves every kind of problem.
 
-    Args:
+    Attributes:
         cells: How many. A building's rooms and passages share them by length.
         max_steps: The most time steps. By default 5,000 a cell, beyond any delay.
         forward_only: Give up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.

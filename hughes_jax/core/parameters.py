@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -25,7 +26,9 @@ Index = tuple[int, ...] | None
 
 def _part(array: Any, index: Index) -> Any:
     # On the host, picking from an array compiles nothing.
-    return array if index is None else (array if is_traced(array) else np.asarray(array))[index]
+    if index is None:
+        return array if eqx.is_array(array) else np.asarray(array, float)
+    return (array if is_traced(array) else np.asarray(array))[index]
 
 
 class _Names:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from hughes_jax.core.checked import Checked, Filtered, Rules, Scalar, as_float, non_negative, positive
+from hughes_jax.core.checked import Checked, Rules, Scalar, as_float, held_fixed, non_negative, positive
 from hughes_jax.core.kernels import at_least, log_of_positive
 from hughes_jax.core.leaves import Parameter
 
@@ -45,7 +45,7 @@ class SpeedLaw(Checked):
         The search carries no derivative, which is right for the capacity where the peak is smooth. A law whose flow
         peaks at a corner should override this with a formula.
         """
-        law = jax.lax.stop_gradient(Filtered.of(self)).value
+        law = held_fixed(self)
         offsets = jnp.linspace(-1, 1, 257, dtype=jnp.result_type(self.jam_density))
         centre = reach = law.jam_density / 2
         for _ in range(3):

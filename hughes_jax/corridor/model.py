@@ -31,7 +31,7 @@ from hughes_jax.corridor.solution import SHARES, Solution
 class Scenario(Problem):
     """A corridor, the people in it, and the laws by which they walk and choose an exit.
 
-    Args:
+    Attributes:
         corridor: Its extent, width and ends.
         crowd: Who stands in it at 0 s.
         speed: Metres a second at each density.

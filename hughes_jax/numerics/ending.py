@@ -1,6 +1,11 @@
-"""When the last person leaves a grid. It never quite empties, and its last few people are the least accurate."""
+"""When the last person leaves a grid. It never quite empties, and its last few people are the least accurate.
+
+The end is when the people inside fall through a level. Where the level is within the grid's blur, as for a handful of
+people or for a continuum, the times at which they halve are extrapolated to nobody instead.
+"""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,11 +17,24 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.numerics.blending import blend
 
 RESIDUE = 1e-4
-"""An evacuation is over when about this share of the people is left."""
+"""A continuum is followed until about this share of it is left."""
+LAST_PERSON, LAST_SHARE = 1 / 4, 1 / 256
+"""A building is clear when this much of a person is left, or this share of its people if that is less."""
+GRADUALLY = 3.0
+"""The level is passed between this many times more and less, so a remnant on a detour comes to count by degrees."""
+MEAN_LEVEL = 1.09
+"""So a steady flow ends when this many times the level are left."""
+RUSH_STEPS = 0.5
+"""While a crowd pours out, the level is at least the people who leave in this many steps.
+
+Smoothing a sudden end takes the longer the further it has to fall, so wide exits would otherwise seem slow.
+"""
+HANDFUL = 16
 RUNGS = 14
 BLEND = 0.9
 """A rung is passed gradually, from this share above it to this share below."""
 Rungs = Float[Array, "*streams rungs"]
+Streams = Float[Array, "*streams"]
 
 
 class Ladder(eqx.Module):
@@ -55,47 +73,34 @@ class Ladder(eqx.Module):
         return passed[rung + 1] + share * quick + jnp.where(rung >= 0, blur, 0)
 
 
-LAST_PERSON, LAST_SHARE = 1 / 4, 1 / 256
-"""A building is clear when this much of a person is left, or this share of its people if that is less."""
-GRADUALLY = 3.0
-"""The level is passed between this many times more and less, so a remnant on a detour comes to count by degrees."""
-MEAN_LEVEL = 1.09
-"""So a steady flow ends when this many times the level are left."""
-RUSH_STEPS = 0.5
-"""While a crowd pours out, the level is at least the people who leave in this many steps.
-
-Smoothing a sudden end takes the longer the further it has to fall, so wide exits would otherwise seem slow.
-"""
-HANDFUL = 16
-
-
-class Emptying(eqx.Module):
-    """The people inside, and for how many steps there have been more than each level."""
-
-    inside: Scalar
-    """As of half a step ago. A sudden end is spread over a few steps."""
-    in_levels: Scalar
-    """The same, as a multiple of the level."""
-    above_last: Scalar
-    passed: Rungs
-
-
 def last_level(people: Scalar | float) -> Scalar:
     """How many of `people` may be left when they count as out."""
     return jnp.minimum(LAST_SHARE * people, LAST_PERSON)
 
 
-def _smoothed(before: Scalar, now: Scalar) -> Scalar:
+class Emptying(eqx.Module):
+    """For each stream: the people inside, and for how many steps there have been more than each level."""
+
+    inside: Streams
+    """As of half a step ago. A sudden end is spread over a few steps."""
+    in_levels: Streams
+    """The same, as a multiple of the level."""
+    above_last: Streams
+    above: Rungs
+    passed: Rungs
+
+
+def _smoothed(before: Streams, now: Streams) -> Streams:
     """A cube has no kink at 0, so the time at which a low level is passed does not depend on where the steps fall."""
     return jnp.cbrt((before**3 + 2 * now**3) / 3)
 
 
 class Ending(eqx.Module):
-    """The end is when one level is passed. An extrapolation could come much sooner because someone is later."""
+    """Whole people have a `level`, since an extrapolation could come much sooner because someone is later."""
 
-    level: Scalar
+    level: Any
     ladder: Ladder
-    rest: Scalar
+    rest: Any = None
     """The seconds that those below the level may still take."""
 
     @classmethod
@@ -105,22 +110,34 @@ class Ending(eqx.Module):
         level, rest = jax.lax.stop_gradient((level, MEAN_LEVEL * level / narrowest))
         return cls(level, Ladder.down_to(level / 4), rest)
 
-    def start(self, people: Scalar) -> Emptying:
-        zero = jnp.zeros_like(people)
-        return Emptying(people, zero + GRADUALLY, zero, jnp.zeros_like(self.ladder.levels))
+    @classmethod
+    def of_continuum(cls, people: Scalar) -> "Ending":
+        return cls(None, Ladder.down_to(RESIDUE * people))
 
-    def advance(self, before: Emptying, remaining: Scalar, gone: Scalar) -> Emptying:
-        """After a step in which `gone` people left."""
-        inside = _smoothed(before.inside, remaining)
+    def start(self, people: Streams) -> Emptying:
+        zero, above = jnp.zeros_like(people), self.ladder.share_above(people)
+        return Emptying(people, zero + GRADUALLY, zero, above, 0 * above)
+
+    def advance(self, before: Emptying, remaining: Streams, gone: Streams | None, steps: Scalar) -> Emptying:
+        """After a step, the next after `steps`, in which `gone` people left."""
+        inside = _smoothed(before.inside, remaining + 1e-3 * self.ladder.levels[-1])  # a root has no slope at 0
+        above = self.ladder.share_above(inside)
+        # People who turn may fill a stream again. The time for which it was empty then counts after all.
+        refilled = jax.lax.stop_gradient(jnp.maximum(above - before.above, 0) / jnp.maximum(1 - before.above, 1e-3))
+        passed = before.passed + above + refilled * (steps - before.passed)
+        if self.level is None or gone is None:
+            return Emptying(inside, before.in_levels, before.above_last, above, passed)
         in_levels = _smoothed(before.in_levels, remaining * jax.lax.rsqrt(self.level**2 + (RUSH_STEPS * gone) ** 2))
-        above = blend(jnp.log(in_levels) * (1 / math.log(GRADUALLY)))
-        passed = before.passed + self.ladder.share_above(inside)
-        return Emptying(inside, in_levels, before.above_last + above, passed)
+        above_last = before.above_last + blend(jnp.log(in_levels) * (1 / math.log(GRADUALLY)))
+        return Emptying(inside, in_levels, above_last, above, passed)
 
     def is_running(self, emptying: Emptying) -> Bool[Array, ""]:
-        return self.ladder.is_running(emptying.inside)
+        return self.ladder.is_running(jnp.sum(emptying.inside))
 
-    def time(self, end: Emptying, blur: Scalar, step: Scalar) -> Scalar:
-        """For a mere handful the level lies within the grid's `blur`, in steps, so the end is extrapolated."""
+    def time(self, end: Emptying, blur: Scalar | float, step: Scalar) -> Scalar:
+        """Of one stream, in seconds. The grid's `blur` is in steps."""
+        extrapolated = Ladder.time(end.passed, jnp.asarray(blur, step.dtype)) * step
+        if self.level is None:
+            return extrapolated
         crowd = jnp.minimum(self.level / (LAST_SHARE * HANDFUL), 1)
-        return crowd * (end.above_last * step + self.rest) + (1 - crowd) * Ladder.time(end.passed, blur) * step
+        return crowd * (end.above_last * step + self.rest) + (1 - crowd) * extrapolated

@@ -240,7 +240,7 @@ class BuildingStepper(Stepper[State]):
             passing=passing,
             remaining=remaining,
             mean_steps=state.mean_steps + (state.remaining + remaining) / (2 * self.people),
-            emptying=self.ending.advance(state.emptying, able, state.remaining - remaining),
+            emptying=self.ending.advance(state.emptying, able, state.remaining - remaining, state.steps),
         )
 
     def is_running(self, state: State) -> Bool[Array, ""]:

@@ -16,7 +16,7 @@ from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.solvers.cells import CorridorCells
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.blending import TURN_CELLS, blend, seen_density, sight_weights
-from hughes_jax.numerics.ending import RESIDUE, RUNGS, Ladder
+from hughes_jax.numerics.ending import Emptying, Ending
 from hughes_jax.numerics.flow import Cells, with_peaks
 from hughes_jax.numerics.marching import Stepper, march
 
@@ -31,15 +31,14 @@ class _State(eqx.Module):
     out: Float[Array, "2"]
     remaining: Scalar
     person_seconds: Scalar
-    above: Float[Array, "2 rungs"]
-    """How far those who head for each exit are above each rung of the ladder."""
-    passed: Float[Array, "2 rungs"]
+    emptying: Emptying
+    """Of those who head for each exit."""
 
 
 class _Stepper(Stepper[_State]):
     step: Scalar
     cells: CorridorCells
-    ladder: Ladder
+    ending: Ending
     sight: Cells
 
     def turning_cell(self, density: Cells) -> Scalar:
@@ -69,12 +68,8 @@ class _Stepper(Stepper[_State]):
         density = state.density + (gains * people_per_flow + entering) * (1 / cells.area)
         remaining = jnp.sum(density) * cells.area + outside
         # Each exit has its own end, or two that nearly tie would blur into one.
-        leftward = share * state.remaining if isinstance(share, float) else jnp.sum(share * state.density) * cells.area
-        above = self.ladder.share_above(
-            jnp.stack([leftward, state.remaining - leftward]) - leaving * (people_per_flow / 2)
-        )
-        # People who turn may fill a stream again. The time for which it was empty then counts after all.
-        refilled = jax.lax.stop_gradient(jnp.maximum(above - state.above, 0) / jnp.maximum(1 - state.above, 1e-3))
+        leftward = share * remaining if isinstance(share, float) else jnp.sum(share * density) * cells.area
+        streams = jnp.stack([leftward, remaining - leftward])
         return _State(
             density,
             state.steps + 1,
@@ -83,12 +78,11 @@ class _Stepper(Stepper[_State]):
             state.out + leaving * people_per_flow,
             remaining,
             state.person_seconds + self.step * (state.remaining + remaining) / 2,
-            above,
-            state.passed + self.step * above + refilled * (state.clock - state.passed),
+            self.ending.advance(state.emptying, streams, None, state.steps),
         )
 
     def is_running(self, state: _State) -> Bool[Array, ""]:
-        return self.ladder.is_running(state.remaining)
+        return self.ending.is_running(state.emptying)
 
 
 def _expected_time(cells: CorridorCells) -> Scalar:
@@ -104,15 +98,15 @@ def solve_on_grid(scenario: Scenario, grid: Grid, times: Float[Array, " times"] 
     cells, people = CorridorCells.of(scenario, grid.cells), scenario.people
     (fastest, one_peak), density = cells.flow.fastest_wave(), cells.initial_density()
     step = COURANT * scenario.corridor.length / grid.cells / fastest
-    # An endless residue ends the loop at once, where a scenario that is out of range might never empty.
-    residue = jnp.where(scenario.is_valid() & one_peak, RESIDUE * jnp.where(people > 0, people, 1), jnp.inf)
-    stepper = _Stepper(step, cells, Ladder.down_to(residue), sight_weights(jnp.ones_like(density)))
-    zero, pair, rungs = (jnp.zeros(shape, step.dtype) for shape in ((), 2, (2, RUNGS)))
-    start = _State(density, zero, zero, zero, pair, people, zero, rungs, rungs)
+    # An endless crowd ends the loop at once, where a scenario that is out of range might never empty.
+    ending = Ending.of_continuum(jnp.where(scenario.is_valid() & one_peak, jnp.where(people > 0, people, 1), jnp.inf))
+    stepper = _Stepper(step, cells, ending, sight_weights(jnp.ones_like(density)))
+    zero, pair = (jnp.zeros(shape, step.dtype) for shape in ((), 2))
+    start = _State(density, zero, zero, zero, pair, people, zero, ending.start(people + pair))
     end, (clock, out), at = march(
         stepper, start, _expected_time(cells), grid.step_limit, times, grid.forward_only, lambda s: (s.clock, s.out)
     )
-    clear = jax.vmap(Ladder.time, (0, None))(end.passed, step * (3 + math.sqrt(0.05 * grid.cells)))
+    clear = jax.vmap(ending.time, (0, None, None))(end.emptying, 3 + math.sqrt(0.05 * grid.cells), step)
     knots = jnp.minimum(clock[None], clear[:, None])
     outflow = Outflow(knots, out.T, jnp.max(clear), end.person_seconds / (people + (people == 0)))
     snapshots = None

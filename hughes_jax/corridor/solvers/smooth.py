@@ -23,7 +23,7 @@ from hughes_jax.errors import InputError
 class Smooth(Method):
     """Follow-the-leader particles in a corridor, with a choice of exit that can be differentiated.
 
-    Args:
+    Attributes:
         particles: The number of cells of equal mass.
         smoothing: Scales how widely the choice of exit is blended, over particles and over time. Less is closer to the
             exact mode; more gives steadier gradients where people turn round.

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hughes_jax.core.checked import Scalar
+from hughes_jax.core.checked import Scalar, held_fixed
 from hughes_jax.core.solution import Outflow
 from hughes_jax.corridor.geometry import Door, End
 from hughes_jax.corridor.model import Scenario
@@ -45,7 +45,7 @@ def _exit_speed(scenario: Scenario, end: End) -> Scalar:
         return speed.free_speed
     capacity, most = scenario.doors.capacity(end) / scenario.corridor.width, speed.capacity()
     flow = jnp.minimum(capacity, most)
-    law = jax.lax.stop_gradient(speed)
+    law = held_fixed(speed)
     congested = jnp.linspace(law.jam_density, law.peak_density(), 257)
     queue = jnp.interp(jax.lax.stop_gradient(flow), law.flow(congested), congested)
     # One Newton step from the root gives it the derivative of the implicit function theorem.

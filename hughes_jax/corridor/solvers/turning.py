@@ -1,7 +1,7 @@
 """The smoothed assignment of particles to exits, and how it moves when people turn round.
 
 One real number, the split, says who walks which way: a particle belongs to the left stream with weight
-sigmoid((split - rank) / width). So the mass that goes each way is continuous in every parameter. docs/gradients.md
+sigmoid((split - rank) / width). So the mass that goes each way is continuous in every parameter. docs/model.md
 gives the reason for each constant here.
 """
 

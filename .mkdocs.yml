@@ -1,0 +1,10 @@
+site_name: hughes_jax
+strict: true
+nav: [index.md, tutorial.md, files.md, data.md, python.md, model.md, validation.md, limits.md, reference.md]
+validation: { anchors: warn, omitted_files: warn }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: { show_root_heading: true, heading_level: 3, show_source: false, filters: ["!^_"] }
