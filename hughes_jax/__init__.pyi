@@ -1,75 +1,64 @@
 """The public names. `lazy_loader` reads this list, and type checkers do too."""
 
 from . import plots as plots
-from .analysis.designing import Design as Design
-from .analysis.designing import design as design
-from .analysis.samples import grid as grid
-from .analysis.samples import sample as sample
+from .analysis.designing import Design as Design, design as design
+from .analysis.samples import grid as grid, sample as sample
 from .analysis.sensitivity import sensitivity as sensitivity
-from .analysis.sweep import FieldGrid as FieldGrid
-from .analysis.sweep import Sweep as Sweep
-from .analysis.sweep import sweep as sweep
-from .analysis.sweep import sweep_chunks as sweep_chunks
-from .analysis.uncertain import Spread as Spread
-from .analysis.uncertain import uncertainty as uncertainty
+from .analysis.sweep import FieldGrid as FieldGrid, Sweep as Sweep, sweep as sweep, sweep_chunks as sweep_chunks
+from .analysis.uncertain import Spread as Spread, uncertainty as uncertainty
 from .building.least_time import narrowest_cut as narrowest_cut
-from .building.losses import Loss as Loss
-from .building.losses import losses as losses
+from .building.losses import Loss as Loss, losses as losses
 from .building.model import Building as Building
-from .building.parts import Closure as Closure
-from .building.parts import Inflow as Inflow
-from .building.parts import Passage as Passage
-from .building.parts import Room as Room
-from .building.parts import RoomDoor as RoomDoor
+from .building.parts import Closure as Closure, Inflow as Inflow, Passage as Passage, Room as Room, RoomDoor as RoomDoor
 from .building.solution import BuildingSolution as BuildingSolution
 from .calibration.fit import fit as fit
 from .calibration.result import Fit as Fit
-from .core.cost import ConstantCost as ConstantCost
-from .core.cost import CostLaw as CostLaw
-from .core.cost import InverseSpeed as InverseSpeed
-from .core.cost import LinearCost as LinearCost
-from .core.crowd import Arrivals as Arrivals
-from .core.crowd import Crowd as Crowd
+from .core.cost import (
+    ConstantCost as ConstantCost,
+    CostLaw as CostLaw,
+    InverseSpeed as InverseSpeed,
+    LinearCost as LinearCost,
+)
+from .core.crowd import Arrivals as Arrivals, Crowd as Crowd
 from .core.distributions import Distribution as Distribution
-from .core.doors import Doors as Doors
-from .core.doors import Stairs as Stairs
+from .core.doors import Doors as Doors, Stairs as Stairs
 from .core.evidence import Weights as Weights
-from .core.explaining import BuildingSensitivity as BuildingSensitivity
-from .core.explaining import RankedSensitivity as RankedSensitivity
-from .core.learned import NetworkCost as NetworkCost
-from .core.learned import NetworkSpeed as NetworkSpeed
-from .core.learned import SplineSpeed as SplineSpeed
+from .core.explaining import BuildingSensitivity as BuildingSensitivity, RankedSensitivity as RankedSensitivity
+from .core.learned import NetworkCost as NetworkCost, NetworkSpeed as NetworkSpeed, SplineSpeed as SplineSpeed
 from .core.leaves import Parameter as Parameter
-from .core.measurements import Counts as Counts
-from .core.measurements import Egress as Egress
-from .core.measurements import LineCounts as LineCounts
-from .core.measurements import SpeedDensity as SpeedDensity
-from .core.measurements import Tally as Tally
+from .core.measurements import (
+    Counts as Counts,
+    Egress as Egress,
+    LineCounts as LineCounts,
+    SpeedDensity as SpeedDensity,
+    Tally as Tally,
+)
 from .core.method import Grid as Grid
 from .core.observations import Drill as Drill
-from .core.parameters import get_derivative as get_derivative
-from .core.parameters import get_parameter as get_parameter
-from .core.parameters import named_values as named_values
-from .core.parameters import with_parameters as with_parameters
+from .core.parameters import (
+    get_derivative as get_derivative,
+    get_parameter as get_parameter,
+    named_values as named_values,
+    with_parameters as with_parameters,
+)
 from .core.presets import preset as preset
 from .core.problem import Problem as Problem
 from .core.routing import Routing as Routing
 from .core.scatter import Scatter as Scatter
-from .core.solution import Evacuation as Evacuation
-from .core.solution import Outflow as Outflow
-from .core.solution import Run as Run
-from .core.speed import IMO as IMO
-from .core.speed import SFPE as SFPE
-from .core.speed import Greenshields as Greenshields
-from .core.speed import PowerLaw as PowerLaw
-from .core.speed import SpeedLaw as SpeedLaw
-from .core.speed import Triangular as Triangular
-from .core.speed import Weidmann as Weidmann
+from .core.solution import Evacuation as Evacuation, Outflow as Outflow, Run as Run
+from .core.speed import (
+    IMO as IMO,
+    SFPE as SFPE,
+    Greenshields as Greenshields,
+    PowerLaw as PowerLaw,
+    SpeedLaw as SpeedLaw,
+    Triangular as Triangular,
+    Weidmann as Weidmann,
+)
 from .core.status import Status as Status
 from .corridor import theory as theory
 from .corridor.explaining import Sensitivity as Sensitivity
-from .corridor.geometry import Corridor as Corridor
-from .corridor.geometry import Door as Door
+from .corridor.geometry import Corridor as Corridor, Door as Door
 from .corridor.model import Scenario as Scenario
 from .corridor.observations import Observation as Observation
 from .corridor.solution import Solution as Solution
@@ -78,11 +67,8 @@ from .corridor.solvers.godunov import Godunov as Godunov
 from .corridor.solvers.lax_hopf import LaxHopf as LaxHopf
 from .corridor.solvers.smooth import Smooth as Smooth
 from .corridor.tracking.observing import observe as observe
-from .errors import HughesWarning as HughesWarning
-from .errors import InputError as InputError
-from .errors import SolveError as SolveError
-from .files.fits import load_fit as load_fit
-from .files.fits import save_fit as save_fit
+from .errors import HughesWarning as HughesWarning, InputError as InputError, SolveError as SolveError
+from .files.fits import load_fit as load_fit, save_fit as save_fit
 from .files.report import write_report as write_report
 from .files.scenario import load_scenario as load_scenario
 from .files.study import load_study as load_study

@@ -5,10 +5,11 @@ from typing import Any
 from hughes_jax.analysis.sensitivity import sensitivity
 from hughes_jax.building.schema import is_own
 from hughes_jax.core.evidence import THROUGH
+from hughes_jax.numerics.ending import Halvings
 from hughes_jax.numerics.solving import default_method
 from hughes_jax.readers.schema.questions import ProblemFile
 
-is_building, Questions = is_own, ProblemFile
+is_building, Questions, Ladder = is_own, ProblemFile, Halvings
 
 
 def sampling_method(scenario: Any, ranges: Any = None) -> Any:

@@ -14,8 +14,7 @@ import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation.buildings import cut_corridor, stair_drill, tower
 from experiments.validation.cases import load_cases
-from hughes_jax import Passage, Room
-from hughes_jax import RoomDoor as Door
+from hughes_jax import Passage, Room, RoomDoor as Door
 from hughes_jax.cli.runtime import start_jax
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 import hughes_jax as hj
-from hughes_jax import Passage, Room
-from hughes_jax import RoomDoor as Door
+from hughes_jax import Passage, Room, RoomDoor as Door
 
 Random = np.random.Generator
 

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.derivatives import CROWDS, Derivatives, Differentiation, crowds_among
-from hughes_jax.core.method import Method
+from hughes_jax.core.method import Grid, Method
 from hughes_jax.core.parameters import entries, entry_parameters, named_values, with_parameters
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.quantities import Quantity
@@ -99,6 +99,7 @@ def sensitivity(
     quantile: float | None = None,
     particles: int | None = None,
     method: Method | str | None = None,
+    cells: int | None = None,
 ) -> Any:
     """Differentiate a result by the crowd, the laws and the sizes.
 
@@ -110,6 +111,7 @@ def sensitivity(
         quantile: The share of people for "egress_quantile"; by default 0.9.
         particles: The finest resolution. In a corridor, giving only this asks for the smooth method.
         method: "grid", "smooth" or such a method. By default it is whichever suits the case.
+        cells: Short for `method=Grid(cells)`.
 
     Returns:
         A `Sensitivity` for a corridor, and otherwise a `RankedSensitivity`.
@@ -119,6 +121,10 @@ def sensitivity(
     scenario.validate()
     if scenario.head_count() == 0:
         raise InputError("The place is empty, so there is nothing to differentiate. Put some people in it.")
+    if cells is not None:
+        if method not in (None, "grid"):
+            raise InputError("cells asks for the grid. Give it or a method, not both.")
+        method = Grid(cells)
     if isinstance(method, Method):
         if particles is not None:
             raise InputError("particles would be ignored, as the method has its own number. Remove it.")

@@ -43,7 +43,7 @@ def _sizes(building: "Building") -> Iterator[str]:
 def _delays(building: "Building") -> Iterator[str]:
     for (place, law), latest in zip(building.plan.delayed, building.latest_delays(), strict=True):
         if latest > LATEST_START:
-            hint = " A log-normal's sigma is that of the logarithm, mostly below 1." * (law == "lognormal")
+            hint = " A log-normal's sigma is that of the logarithm, mostly below 1." if law == "lognormal" else ""
             yield f"{building.plan.dotted(place)}: its delay reaches {latest / 3600:.1f} hours. It is in seconds.{hint}"
 
 
@@ -117,5 +117,6 @@ def slips_in(building: "Building") -> list[str]:
     )
     for found in map(list, (*kinds, _idle_exits(building), arrivals)):
         notes += found[:MOST_OF_A_KIND]
-        notes += [f"There are {len(found) - MOST_OF_A_KIND} more of that kind."] * (len(found) > MOST_OF_A_KIND)
+        if len(found) > MOST_OF_A_KIND:
+            notes.append(f"There are {len(found) - MOST_OF_A_KIND} more of that kind.")
     return notes

@@ -41,10 +41,17 @@ class BuildingSolution(Evacuation):
     kept_history: Occupancy | None
 
     def __init__(
-        self, scenario: Building, method: Method, status: Any, outflow: Outflow, snapshots: Any, history: Any = None
+        self,
+        scenario: Building,
+        method: Method,
+        status: Any,
+        outflow: Outflow,
+        snapshots: Any,
+        history: Any = None,
+        kept_history: Any = None,
     ) -> None:
         self.scenario, self.method, self.status, self.outflow = scenario, method, status, outflow
-        self.snapshots, self.kept_history = snapshots, history
+        self.snapshots, self.kept_history = snapshots, history or kept_history
 
     @property
     def history(self) -> Occupancy:

@@ -167,8 +167,8 @@ def _places(building: Building) -> Section:
         ways, prefix = [way for way in plan.ways if way.place == place], f"{plan.dotted(place)}."
         leads = [
             " to ".join(way.ends[place >= len(plan.passages) :])
-            + ", stairs" * way.is_stairs
-            + ", shut" * (way.sealed or any(way.shut))
+            + (", stairs" if way.is_stairs else "")
+            + (", shut" if way.sealed or any(way.shut) else "")
             for way in ways
         ]
         numbers = [

@@ -10,7 +10,7 @@ from jaxtyping import Bool
 from tqdm import tqdm
 
 from hughes_jax import limits
-from hughes_jax.calibration import doubts
+from hughes_jax.calibration import identifiability
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.next_run import prediction_intervals, scatter_of
 from hughes_jax.calibration.objective import Objective
@@ -154,11 +154,13 @@ def _assembled(
             best.point,
         )
         results = [dataclasses.replace(run, prediction_intervals=own) for run, own in zip(results, found, strict=True)]
-    estimates = doubts.estimates_of(
+    estimates = identifiability.estimates_of(
         space, best.point, uncertainty, fitted, used, tables, evaluation.residuals[int(units.argmax())].value
     )
-    notes = doubts.cautions(estimates, space, fitted, used, int(units.sum()))
-    notes += doubts.undetermined_predictions(results) + doubts.other_minima(best, minima, space, uncertainty)
+    notes = identifiability.cautions(estimates, space, fitted, used, int(units.sum()))
+    notes += identifiability.undetermined_predictions(results) + identifiability.other_minima(
+        best, minima, space, uncertainty
+    )
     if not best.converged:
         notes.append(
             f"The fit had not converged after {best.iterations} steps: better values lie further on. Raise "

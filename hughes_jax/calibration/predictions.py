@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hughes_jax.calibration.doubts import undetermined_by
+from hughes_jax.calibration.identifiability import undetermined_by
 from hughes_jax.calibration.jackknife import Uncertainty
 from hughes_jax.calibration.objective import Linearised
 from hughes_jax.calibration.result import RunResult

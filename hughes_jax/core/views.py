@@ -23,7 +23,7 @@ class Section:
 
     def __str__(self) -> str:
         more = len(self.rows) - 1 - self.most_printed
-        table = columns(self.rows[: self.most_printed + 1]) + f"\nand {more} more" * (more > 0)
+        table = columns(self.rows[: self.most_printed + 1]) + (f"\nand {more} more" if more > 0 else "")
         return "\n".join(filter(None, (self.text, table)))
 
 

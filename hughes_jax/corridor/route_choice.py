@@ -22,6 +22,10 @@ SLOWER = 0.005
 """A time counts as longer if it is so by this share."""
 WIDE, HOLDS = 0.05, 0.1
 """The doors' derivatives hold if changes of the first share bear them out to the second."""
+UNSETTLED = (
+    "The choice of exit does not settle here. A packed queue makes its door look very dear, so people shuttle between "
+    "the doors, and the times jump as a door's width changes. More particles or cells cannot help."
+)
 CURE = "Add [routing] queueing = 1.0, so that people count the wait at each door"
 
 
@@ -72,11 +76,8 @@ def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
         return False, []
     counts_queues = scenario.routing is not None and float(scenario.routing.queueing) >= 0.5
     ragged = any(_swing(each) > RAGGED for each in times.values())
-    notes = [
-        "The choice of exit does not settle here. A packed queue makes its door look very dear, so people shuttle "
-        "between the doors, and the times jump as a door's width changes. More particles or cells cannot help. "
-        + ('Set [cost] law = "constant", so that only the wait and the way count.' if counts_queues else f"{CURE}.")
-    ] * ragged
+    cure = 'Set [cost] law = "constant", so that only the wait and the way count' if counts_queues else CURE
+    notes = [f"{UNSETTLED} {cure}."] if ragged else []
     for side, each in times.items():
         if each[-3:].mean() > each[:3].mean() * (1 + SLOWER):
             notes.append(

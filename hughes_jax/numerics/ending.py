@@ -24,53 +24,53 @@ GRADUALLY = 3.0
 """The level is passed between this many times more and less, so a remnant on a detour comes to count by degrees."""
 MEAN_LEVEL = 1.09
 """So a steady flow ends when this many times the level are left."""
-RUSH_STEPS = 0.5
+OUTFLOW_STEPS = 0.5
 """While a crowd pours out, the level is at least the people who leave in this many steps.
 
 Smoothing a sudden end takes the longer the further it has to fall, so wide exits would otherwise seem slow.
 """
 HANDFUL = 16
-RUNGS = 14
+HALVINGS = 14
 BLEND = 0.9
-"""A rung is passed gradually, from this share above it to this share below."""
-Rungs = Float[Array, "*streams rungs"]
+"""A level is passed gradually, from this share above it to this share below."""
+ByLevel = Float[Array, "*streams levels"]
 Streams = Float[Array, "*streams"]
 
 
-class Ladder(eqx.Module):
+class Halvings(eqx.Module):
     """Numbers of people still inside, each half the one before. The times at which they are passed give the end."""
 
-    levels: Float[Array, " rungs"]
+    levels: Float[Array, " levels"]
 
     @classmethod
-    def down_to(cls, residue: Scalar) -> "Ladder":
+    def down_to(cls, residue: Scalar) -> "Halvings":
         """Fewer people than `residue` do not count. If it is infinite, a solve ends at once."""
-        return cls(jax.lax.stop_gradient(residue) * 2.0 ** np.arange(RUNGS - 1, -1, -1, dtype=residue.dtype))
+        return cls(jax.lax.stop_gradient(residue) * 2.0 ** np.arange(HALVINGS - 1, -1, -1, dtype=residue.dtype))
 
     def is_running(self, remaining: Scalar) -> Bool[Array, ""]:
-        """Whether any rung has yet to be passed."""
+        """Whether any level has yet to be passed."""
         return remaining > (1 - BLEND) * self.levels[-1]
 
-    def share_above(self, remaining: Float[Array, "*streams"]) -> Rungs:
-        """1 well above each rung and 0 well below. Its integral over time is when the rung is passed."""
+    def share_above(self, remaining: Float[Array, "*streams"]) -> ByLevel:
+        """1 well above each level and 0 well below. Its integral over time is when the level is passed."""
         levels = self.levels.reshape(*[1] * remaining.ndim, -1)
         rise = jnp.clip(0.5 + (remaining[..., None] / levels - 1) * (0.5 / BLEND), 0, 1)
         return rise * rise * (3 - 2 * rise)
 
     @staticmethod
-    def time(passed: Float[Array, " rungs"], blur: Scalar) -> Scalar:
+    def time(passed: Float[Array, " levels"], blur: Scalar) -> Scalar:
         """One `blur` after the last time at which halving the people inside had taken that long.
 
         That is exact for a steady flow, be it a crowd or a trickle, and leaves out the quick decay that is only the
         grid's own. The blur spans several steps, so the time does not depend on where they fall.
         """
         halving = jnp.diff(passed)
-        rung = jnp.max(jnp.where(halving >= blur, np.arange(halving.size), -1))
-        below = jnp.minimum(rung + 1, halving.size - 1)
-        slow, quick = halving[rung], halving[below]
-        is_between = (rung >= 0) & (below > rung)
+        last = jnp.max(jnp.where(halving >= blur, np.arange(halving.size), -1))
+        below = jnp.minimum(last + 1, halving.size - 1)
+        slow, quick = halving[last], halving[below]
+        is_between = (last >= 0) & (below > last)
         share = jnp.where(is_between, (slow - blur) / jnp.where(is_between, slow - quick, 1), 0)
-        return passed[rung + 1] + share * quick + jnp.where(rung >= 0, blur, 0)
+        return passed[last + 1] + share * quick + jnp.where(last >= 0, blur, 0)
 
 
 def last_level(people: Scalar | float) -> Scalar:
@@ -86,8 +86,8 @@ class Emptying(eqx.Module):
     in_levels: Streams
     """The same, as a multiple of the level."""
     above_last: Streams
-    above: Rungs
-    passed: Rungs
+    above: ByLevel
+    passed: ByLevel
 
 
 def _smoothed(before: Streams, now: Streams) -> Streams:
@@ -99,7 +99,7 @@ class Ending(eqx.Module):
     """Whole people have a `level`, since an extrapolation could come much sooner because someone is later."""
 
     level: Any
-    ladder: Ladder
+    halvings: Halvings
     rest: Any = None
     """The seconds that those below the level may still take."""
 
@@ -108,35 +108,35 @@ class Ending(eqx.Module):
         """`narrowest` is the least flow of any way in use. If `people` is infinite, a solve ends at once."""
         level = jnp.where(jnp.isfinite(people), last_level(people), people)
         level, rest = jax.lax.stop_gradient((level, MEAN_LEVEL * level / narrowest))
-        return cls(level, Ladder.down_to(level / 4), rest)
+        return cls(level, Halvings.down_to(level / 4), rest)
 
     @classmethod
     def of_continuum(cls, people: Scalar) -> "Ending":
-        return cls(None, Ladder.down_to(RESIDUE * people))
+        return cls(None, Halvings.down_to(RESIDUE * people))
 
     def start(self, people: Streams) -> Emptying:
-        zero, above = jnp.zeros_like(people), self.ladder.share_above(people)
+        zero, above = jnp.zeros_like(people), self.halvings.share_above(people)
         return Emptying(people, zero + GRADUALLY, zero, above, 0 * above)
 
     def advance(self, before: Emptying, remaining: Streams, gone: Streams | None, steps: Scalar) -> Emptying:
         """After a step, the next after `steps`, in which `gone` people left."""
-        inside = _smoothed(before.inside, remaining + 1e-3 * self.ladder.levels[-1])  # a root has no slope at 0
-        above = self.ladder.share_above(inside)
+        inside = _smoothed(before.inside, remaining + 1e-3 * self.halvings.levels[-1])  # a root has no slope at 0
+        above = self.halvings.share_above(inside)
         # People who turn may fill a stream again. The time for which it was empty then counts after all.
         refilled = jax.lax.stop_gradient(jnp.maximum(above - before.above, 0) / jnp.maximum(1 - before.above, 1e-3))
         passed = before.passed + above + refilled * (steps - before.passed)
         if self.level is None or gone is None:
             return Emptying(inside, before.in_levels, before.above_last, above, passed)
-        in_levels = _smoothed(before.in_levels, remaining * jax.lax.rsqrt(self.level**2 + (RUSH_STEPS * gone) ** 2))
+        in_levels = _smoothed(before.in_levels, remaining * jax.lax.rsqrt(self.level**2 + (OUTFLOW_STEPS * gone) ** 2))
         above_last = before.above_last + blend(jnp.log(in_levels) * (1 / math.log(GRADUALLY)))
         return Emptying(inside, in_levels, above_last, above, passed)
 
     def is_running(self, emptying: Emptying) -> Bool[Array, ""]:
-        return self.ladder.is_running(jnp.sum(emptying.inside))
+        return self.halvings.is_running(jnp.sum(emptying.inside))
 
     def time(self, end: Emptying, blur: Scalar | float, step: Scalar) -> Scalar:
         """Of one stream, in seconds. The grid's `blur` is in steps."""
-        extrapolated = Ladder.time(end.passed, jnp.asarray(blur, step.dtype)) * step
+        extrapolated = Halvings.time(end.passed, jnp.asarray(blur, step.dtype)) * step
         if self.level is None:
             return extrapolated
         crowd = jnp.minimum(self.level / (LAST_SHARE * HANDFUL), 1)

@@ -151,7 +151,14 @@ def read_counts(
 ) -> tuple[Counts, tuple[LineCounts, ...]]:
     """Columns time, left and right: people out so far. A column such as `x=12.5` counts at a line inside.
 
-    `start` and `end` are on the file's clock, in seconds. `columns` gives the name, or the position from 1, of a
-    column that is not recognised, as in `{"left": "cumulative_pedestrians"}`.
+    Args:
+        path: A file, or several.
+        start: The run's start on the file's clock, in seconds.
+        end: Its end on that clock.
+        frame_rate: Frames a second, if the file counts frames.
+        exits: The file's own names for "left" and "right".
+        columns: The name, or the position from 1, of each column that is not recognised, by its role.
+        units: The unit of a column that states none, by its role.
+        sheet: A workbook's sheet, by name or from 1.
     """
     return counts_in(data_files(path, columns, units, sheet), Window(start, end, frame_rate, exits or {}))[:2]

@@ -137,7 +137,7 @@ def _tells_exits(table: Table, window: Window) -> bool:
 def _one_file(table: Table, window: Window) -> tuple[Seconds, np.ndarray | None, float]:
     window.require_exit_column(table)
     has_exits = _tells_exits(table, window)
-    times, end = people_in(table, window, ["exit"] * has_exits)
+    times, end = people_in(table, window, ["exit"] if has_exits else [])
     return times, window.sides(table)[: times.size] if has_exits else None, end
 
 
@@ -171,7 +171,14 @@ def read_egress(
 ) -> Egress:
     """Columns time and exit, a row for each person. The exit is left or right, and may be left out.
 
-    `start` and `end` are on the file's clock, in seconds. `exits` gives the file's own names for "left" and "right",
-    and `columns` the name, or the position from 1, of a column that is not recognised.
+    Args:
+        path: A file, or several.
+        start: The run's start on the file's clock, in seconds.
+        end: Its end on that clock.
+        frame_rate: Frames a second, if the file counts frames.
+        exits: The file's own names for "left" and "right".
+        columns: The name, or the position from 1, of each column that is not recognised, by its role.
+        units: The unit of a column that states none, by its role.
+        sheet: A workbook's sheet, by name or from 1.
     """
     return egress_in(data_files(path, columns, units, sheet), Window(start, end, frame_rate, exits or {}))[0]

@@ -38,7 +38,7 @@ def _per_square_metre(table: Table, lane_width: float | None) -> Values:
     if lane_width is not None and not 0 < lane_width < np.inf:
         raise InputError(f"lane_width must be a number above 0, not {lane_width}.")
     table.note_unit(
-        "density", f"1/m, in a lane of {lane_width:g} m" if lane_width else "1/m²" + ", assumed" * (not unit)
+        "density", f"1/m, in a lane of {lane_width:g} m" if lane_width else "1/m²" if unit else "1/m², assumed"
     )
     return table.numbers("density") / (lane_width or 1)
 
@@ -86,5 +86,14 @@ def read_speed_density(
     units: Mapping[str, str] | None = None,
     sheet: str | int | None = None,
 ) -> SpeedDensity:
-    """Columns density and speed. For single-file walking, in people per metre, give the lane's width in metres."""
+    """Columns density and speed.
+
+    Args:
+        path: A file.
+        lane_width: In metres, for single-file walking in people per metre.
+        name: What reports call it.
+        columns: The name, or the position from 1, of each column that is not recognised, by its role.
+        units: The unit of a column that states none, by its role.
+        sheet: A workbook's sheet, by name or from 1.
+    """
     return speed_density_in(DataFile(Path(path), columns or {}, units or {}, sheet), lane_width, name)

@@ -80,8 +80,15 @@ def read_trajectories(
 ) -> pd.DataFrame:
     """Read one run from a file or a list of them: text, CSV, xlsx, the archive's HDF5, or a simulator's output.
 
-    The contents decide the format. `unit` ("m", "cm" or "mm") and `frame_rate` are needed where the file does not say,
-    and must agree with it where it does. `columns` gives the name, or the position from 1, of "id", "time" or "frame",
-    "x" and "y" where they are not recognised.
+    Args:
+        path: The contents decide the format.
+        unit: "m", "cm" or "mm", where the file does not say.
+        frame_rate: Frames a second, where the file does not say.
+        columns: The name, or the position from 1, of each column that is not recognised, by its role.
+        units: The unit of a column that states none, by its role.
+        sheet: A workbook's sheet, by name or from 1.
+
+    Returns:
+        A table of id, time in seconds, and x and y in metres.
     """
     return tracks_in(data_files(path, columns, units, sheet), unit, frame_rate)[0]

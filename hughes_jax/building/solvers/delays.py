@@ -12,15 +12,16 @@ from hughes_jax.core.checked import Scalar
 
 Groups = Float[Array, " delays"]
 UNBOUNDED = ("lognormal", "weibull", "gamma")
-CUT_STEPS = 8
-"""Where such a law is cut, the rest of its group start over this many steps, so that the cut leaves no jump."""
+CUT_SECONDS = 2.0
+"""Where such a law is cut, the rest of its group start over this long, so that the cut leaves no jump."""
 LOG_SECONDS, HALVINGS = 16.0, 40
 """The logarithm of the cut's time is sought this far on each side of 0, by bisection."""
 START_STEPS = 16
 """A group with a fixed delay speeds up over this many steps, centred on the delay.
 
 Within one step, the wave that it sends ahead would start from a point, and its derivative by the delay would depend on
-where in the step that point falls.
+where in the step that point falls. A ramp in seconds that is long enough for a large building's steps would shorten a
+small one's time, however fine its grid.
 """
 DRAWN = 32
 """Where delays are drawn, so many of each group's last starters are drawn one by one. The rest follow the law."""
@@ -124,15 +125,15 @@ class Delays(eqx.Module):
     def waiting(self, clock: Scalar, step: Scalar) -> Groups:
         """The share of each group that waits during the step from `clock`."""
 
-        def until(time: Groups | Scalar, most_steps: int) -> Array:
-            steps = jnp.clip(jnp.floor(2 * time / step), 1, most_steps)
+        def until(time: Groups | Scalar, most_steps: Scalar | int) -> Array:
+            steps = jnp.maximum(jnp.minimum(jnp.floor(2 * time / step), most_steps), 1)
             return _ramp(((time - clock) / step - 0.5) / steps + 0.5)
 
         share = self._beyond(clock + step / 2, step)
         if self.draws is not None:
             share = self._as_drawn(share)
         elif self.is_cut.any():
-            share = jnp.where(self.is_cut, share * until(self.cut, CUT_STEPS), share)
+            share = jnp.where(self.is_cut, share * until(self.cut, CUT_SECONDS / step), share)
         if "fixed" not in self.laws:
             return share
         return jnp.where(np.array(self.laws) == "fixed", until(self.values[:, 0], START_STEPS), share)

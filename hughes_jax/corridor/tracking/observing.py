@@ -11,8 +11,8 @@ from hughes_jax.core.measurements import SIDES, Egress, Field, LineCounts
 from hughes_jax.core.observations import Role
 from hughes_jax.corridor.geometry import Corridor, Entrance
 from hughes_jax.corridor.observations import Observation
-from hughes_jax.corridor.tracking.mending import Mended, mended
 from hughes_jax.corridor.tracking.plausibility import against_the_flow, check_direction, check_scale_and_axis
+from hughes_jax.corridor.tracking.repair import Mended, mended
 from hughes_jax.corridor.tracking.tracks import Passages, Tracks, find_passages, tidy_tracks
 from hughes_jax.errors import InputError, warn
 
@@ -116,11 +116,18 @@ def observe(
     name: str = "",
     role: Role = "fit",
 ) -> Observation:
-    """Turn tracks in metres, as a pandas table or a PedPy `TrajectoryData`, into an observation of `corridor`.
+    """Turn tracks into an observation.
 
-    `axis` is "x" or "y"; by default the one along which people move most. `start` is "last-entry", "first-entry" or a
-    time on the recording's clock; by default the first entry, which is the first frame if anyone is inside then.
-    `end` cuts the recording short. `lines` are places inside the corridor at which to count people too.
+    Args:
+        trajectories: In metres, as a pandas table or a PedPy `TrajectoryData`.
+        corridor: Where they walk.
+        axis: "x" or "y"; by default the one along which people move most.
+        start: "last-entry", "first-entry", or seconds on the recording's clock. By default the first entry.
+        end: Seconds at which to cut the recording short.
+        frame_rate: Frames a second, if the table has no times.
+        lines: Places inside the corridor, in metres, at which to count people too.
+        name: What reports call the run.
+        role: "fit" or "validate".
     """
     tracks, axis = _tracks(trajectories, axis, frame_rate)
     mends = mended(tracks, corridor)

@@ -91,7 +91,11 @@ def estimates_of(
         if cause is None and too_wide[k]:
             cause = f"its {LEVEL:.0%} interval is too wide to say anything"
         if ruled_out := _structural_doubt(space.names[k], scenario, runs, tables):
-            cause = ruled_out + ", and it ended on a bound" * bool(on_bound[k] and not uncertainty.without_effect[k])
+            cause = (
+                f"{ruled_out}, and it ended on a bound"
+                if on_bound[k] and not uncertainty.without_effect[k]
+                else ruled_out
+            )
         estimates[space.names[k]] = Estimate(float(value[k]), interval, cause)
     return estimates
 
