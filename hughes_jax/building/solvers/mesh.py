@@ -87,7 +87,7 @@ class Mesh(eqx.Module):
     def of(
         cls, junctions: Junctions, metres: Float[Array, " lanes"], cells: int, margin: int, used: Any = 1.0
     ) -> "Mesh":
-        """The share `used` of about `cells` cells, over lanes of `metres` of level walking, with a `margin` at each end."""
+        """The share `used` of about `cells` cells, over `metres` of level walking, with a `margin` at each end."""
         metres = jax.lax.stop_gradient(jnp.where((metres > 0) & (metres < np.inf), metres, 1))
         wanted = metres * (cells * used * (1 + 1e-6) / jnp.sum(metres))
         counts = jnp.clip(wanted.astype(jnp.int32), 1, cells)
