@@ -9,10 +9,11 @@ from .analysis.uncertain import Spread as Spread, uncertainty as uncertainty
 from .building.least_time import narrowest_cut as narrowest_cut
 from .building.losses import Loss as Loss, losses as losses
 from .building.model import Building as Building
-from .building.parts import Closure as Closure, Inflow as Inflow, Passage as Passage, Room as Room, RoomDoor as RoomDoor
+from .building.parts import Inflow as Inflow, Passage as Passage, Room as Room, RoomDoor as RoomDoor
 from .building.solution import BuildingSolution as BuildingSolution
 from .calibration.fit import fit as fit
 from .calibration.result import Fit as Fit
+from .core.closures import Closure as Closure
 from .core.cost import (
     ConstantCost as ConstantCost,
     CostLaw as CostLaw,
@@ -72,9 +73,13 @@ from .files.fits import load_fit as load_fit, save_fit as save_fit
 from .files.report import write_report as write_report
 from .files.scenario import load_scenario as load_scenario
 from .files.study import load_study as load_study
+from .floor.model import Floor as Floor
+from .floor.parts import Entry as Entry, Exit as Exit, Group as Group, Obstacle as Obstacle, Opening as Opening
+from .floor.solution import FloorSolution as FloorSolution
 from .numerics.solving import simulate as simulate
 from .readers.counts import read_counts as read_counts
 from .readers.egress import read_egress as read_egress
+from .readers.plans.reading import read_plan as read_plan
 from .readers.speed_density import read_speed_density as read_speed_density
 from .readers.trajectories import read_trajectories as read_trajectories
 

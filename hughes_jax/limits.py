@@ -22,6 +22,14 @@ TIMES = 10_000
 POINTS = 100_000
 FIELD_VALUES = 2**24
 """Values in the snapshots of one solve, times by cells, or in the density fields of one chunk of a sweep."""
+PLAN_BYTES = 100 * 10**6
+PLAN_SHAPES = 200_000
+"""With every block spelt out."""
+NESTING = 16
+EXITS = 32
+"""Of a floor. Each has a field of costs."""
+SQUARES = 20_000_000
+"""In the box around a floor, of which its cells are a part."""
 CACHE_BYTES = 500 * 10**6
 PROGRAMS = 64
 """Compiled programs that stay in memory."""

@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -12,8 +12,9 @@ from hughes_jax import limits
 from hughes_jax.building.parts import Inflow, Passage, Room
 from hughes_jax.building.plan import Plan, Way
 from hughes_jax.core.checked import as_float
-from hughes_jax.core.distributions import Distribution
+from hughes_jax.core.distributions import Distribution, law_of_delay
 from hughes_jax.core.doors import Stairs
+from hughes_jax.core.patterns import numbered, require_distinct
 from hughes_jax.errors import InputError, listed, located, suggestion
 
 UNKNOWN_LENGTH = 10.0
@@ -23,32 +24,6 @@ UNKNOWN_LENGTH = 10.0
 def _known(value: Any, otherwise: float) -> float:
     concrete = value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value  # pyright: ignore
     return float(np.asarray(concrete)) if concrete is not None and np.isfinite(concrete) else otherwise
-
-
-def require_distinct(names: Iterable[Any], what: str) -> None:
-    names = list(names)
-    if not all(isinstance(name, str) and name.strip() for name in names):
-        raise InputError(f"Each of the {what} needs a name that is text and not empty.")
-    counts = collections.Counter(name.casefold() for name in names)
-    if twice := [name for name in names if counts[name.casefold()] > 1]:
-        raise InputError(f"The name {twice[0]!r} is repeated among the {what}. Give each its own.")
-
-
-def numbered(names: Sequence[str | None], defaults: Sequence[str]) -> list[str]:
-    """Each name or its default. A default that comes again is numbered: street, street-2."""
-    seen, found = collections.Counter(), []
-    for name, default in zip(names, defaults, strict=True):
-        seen[default] += name is None
-        found.append(name or (default if seen[default] == 1 else f"{default}-{seen[default]}"))
-    return found
-
-
-def _delay(value: Any) -> tuple[str, tuple[Any, ...]]:
-    if not isinstance(value, Distribution):
-        return "fixed", (value, 0.0)
-    if value.law == "normal":
-        raise InputError("A delay cannot be normal, as it would be negative at times. Use lognormal.")
-    return value.law, value.values
 
 
 @dataclasses.dataclass
@@ -133,7 +108,7 @@ def assemble(
     for place, part in enumerate((*passages, *rooms)):
         with located(f"{'room' if isinstance(part, Room) else 'passage'} {part.name!r}"):
             ways.add_room(place, part) if isinstance(part, Room) else ways.add_passage(place, part)
-            delays |= {} if part.delay is None else {place: _delay(part.delay)}
+            delays |= {} if part.delay is None else {place: law_of_delay(part.delay)}
     plan = Plan(
         tuple(sorted(exits)),
         tuple(passage.name for passage in passages),

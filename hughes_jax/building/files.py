@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hughes_jax.building.model import Building
-from hughes_jax.building.parts import Closure, Inflow, Passage, Room, RoomDoor
+from hughes_jax.building.parts import Inflow, Passage, Room, RoomDoor
 from hughes_jax.building.schema import BuildingFile, InflowTable, PassageTable, RoomTable
 from hughes_jax.building.solvers.mesh import default_cells
 from hughes_jax.building.writing import write_numbers as write_numbers
+from hughes_jax.core.closures import Closure
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.method import Grid
 from hughes_jax.core.parameters import has_parameter, with_own
@@ -76,7 +77,9 @@ def build(file: BuildingFile, path: Path, fit: FitFile | None) -> Building:
         return build_building(file, path, build_laws(file, QUEUEING))
     # A cost law that a corridor's fit merely assumed would make a building ragged.
     has_cost = fit.stairs or any(str(name).startswith("cost.") for name in fit.result.get("free", ()))
-    laws = fit.laws(without=[] if has_cost else ["cost"]).over(file.over(Laws()))
+    laws = fit.laws(without=["routing.memory", "routing.sight", "routing.walls", *([] if has_cost else ["cost"])]).over(
+        file.over(Laws())
+    )
     building = build_building(file, path, build_laws(laws, QUEUEING))
     if others := [name for name in fit.parameters if not has_parameter(building, name)]:
         warn(f"The fit's {listed(others)} is not used, as this building has nothing of that name.")

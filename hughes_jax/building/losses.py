@@ -8,8 +8,8 @@ import numpy as np
 from hughes_jax.building.closures import Shut, cut_off_rows
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.model import Building
-from hughes_jax.building.parts import Closure
 from hughes_jax.core.checked import to_host
+from hughes_jax.core.closures import Closure
 from hughes_jax.core.method import Method
 from hughes_jax.core.patterns import matching
 from hughes_jax.core.status import Status

@@ -11,23 +11,25 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax import limits
-from hughes_jax.building.assembly import assemble, no_way_out, require_distinct
+from hughes_jax.building.assembly import assemble, no_way_out
 from hughes_jax.building.closures import Shut, with_shut
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.names import numbers_of
-from hughes_jax.building.parts import Closure, Inflow, Passage, Room
+from hughes_jax.building.parts import Inflow, Passage, Room
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.slips import slips_in
 from hughes_jax.core import presets
 from hughes_jax.core.checked import Rules, Scalar, as_float, is_traced, non_negative, positive
+from hughes_jax.core.closures import Closure
 from hughes_jax.core.cost import ConstantCost, CostLaw
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.derivatives import NUDGES, Derivatives, Differentiation
-from hughes_jax.core.distributions import is_proper, upper_bound
+from hughes_jax.core.distributions import SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors, Stairs
 from hughes_jax.core.leaves import Parameter, declared_in
 from hughes_jax.core.method import Method
 from hughes_jax.core.parameters import LAW_TABLES
+from hughes_jax.core.patterns import require_distinct
 from hughes_jax.core.problem import Problem, Use
 from hughes_jax.core.routing import Routing
 from hughes_jax.core.solution import Evacuation, Run
@@ -36,7 +38,6 @@ from hughes_jax.core.views import Request, Section, View
 from hughes_jax.errors import InputError, located, warn
 
 SPREAD = 2.0
-SEED = "delays.seed"
 DOORWAY = 0.01
 """The metres that it takes to pass a door."""
 
@@ -99,8 +100,7 @@ class Building(Problem):
         laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
         self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or ConstantCost()
         self.stairs = stairs or (Stairs() if preset is None else presets.preset_stairs(preset))
-        routing = routing or Routing()
-        self.routing = Routing(routing.queueing, SPREAD if routing.spread is None else routing.spread)
+        self.routing = (routing or Routing()).with_defaults("building", spread=SPREAD)
         plan, fields = assemble(exits, passages, rooms, arrivals, self.stairs)
         self.plan = with_shut(plan, shut) if shut else plan
         self.repeated = tuple(sorted(set(repeated)))
@@ -311,7 +311,7 @@ class Building(Problem):
             names = [places[place] for place, _ in plan.delayed]
             yield _each(at_most > (0 if after is None else after), names, "Its delay's at_most must be above its after")
         late = [places[place] for place, _ in plan.delayed]
-        yield _each(self.latest_delays() <= limits.DELAY_SECONDS, late, _TOO_LATE)
+        yield _each(self.latest_delays() <= limits.DELAY_SECONDS, late, TOO_LONG_A_DELAY)
         for (name, _), inflow in zip(plan.inflows, self.inflows, strict=True):
             yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
         yield from self._rules_of_escape(standing)
@@ -350,10 +350,6 @@ class Building(Problem):
 
 
 _TOO_MANY = "More people than fit: they would stand above the jam density. Check its size and its people"
-_TOO_LATE = (
-    "Its delay would keep people waiting for more than a day. Delays are in seconds; a log-normal's sigma is that of "
-    "the logarithm, mostly from 0.3 to 1, and a shape has no unit either. Or give two percentiles"
-)
 
 
 def _closing(

@@ -64,12 +64,3 @@ class Inflow:
     at: str
     arrivals: Arrivals
     name: str | None = None
-
-
-@dataclasses.dataclass(frozen=True)
-class Closure:
-    """From `at` seconds on, nobody enters what `shut` names: one or more exits, doors, passages or rooms."""
-
-    name: str
-    shut: str | Sequence[str]
-    at: Any

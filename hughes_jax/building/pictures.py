@@ -9,7 +9,6 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
@@ -21,6 +20,7 @@ from hughes_jax.building.plan import Plan
 from hughes_jax.building.solution import BuildingSolution
 from hughes_jax.core.canvas import DENSITY_LABEL, axes_or_new, label
 from hughes_jax.core.explaining import RankedSensitivity
+from hughes_jax.core.pictures import animation_of
 from hughes_jax.errors import InputError, suggestion
 
 MOST_NAMES, PIECES = 120, 8
@@ -202,15 +202,4 @@ def animate_building(
     pieces, density = _cell_colours(solution, ax, places)
     pieces.set_array(density[0])
     ax.figure.colorbar(pieces, ax=ax, label=DENSITY_LABEL, shrink=0.7)
-    rows = np.minimum(np.searchsorted(times, np.linspace(0, float(solution.evacuation_time), frames)), times.size - 1)
-    assert isinstance(ax.figure, Figure)
-    ax.set_title("t = 0 s")
-    ax.figure.draw_without_rendering()
-    ax.figure.set_layout_engine("none")  # fitting the margins anew for each frame would take most of the time
-
-    def draw(frame: int) -> list:
-        pieces.set_array(density[rows[frame]])
-        ax.set_title(f"t = {times[rows[frame]]:.0f} s")
-        return []
-
-    return FuncAnimation(ax.figure, draw, frames=frames, interval=120)
+    return animation_of(ax, pieces, times, density, float(solution.evacuation_time), frames)

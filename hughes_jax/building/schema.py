@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from hughes_jax import limits
 from hughes_jax.building.storeys import Copy, copies_of, pattern_of
@@ -12,26 +12,9 @@ from hughes_jax.errors import located
 from hughes_jax.readers.schema.base import AnyCase, NonNegative, Number, Positive, Table, validated
 from hughes_jax.readers.schema.laws import CrowdTable, Laws
 from hughes_jax.readers.schema.layouts import LayoutTable, Moment
-from hughes_jax.readers.schema.questions import Delay, ProblemFile
+from hughes_jax.readers.schema.questions import ClosureTable, Delay, Name, Named, Pair, ProblemFile
 from hughes_jax.readers.schema.runs import RunKeys
 from hughes_jax.readers.toml import PerhapsThousands, data_path
-
-Name = Annotated[str, AfterValidator(lambda name: name.strip()), Field(min_length=1)]
-Pair = Field(min_length=2, max_length=2)
-
-
-class Named(Table):
-    """A table whose errors say which one it is, by name and not only by number."""
-
-    name: Name
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _with_name(cls, data: Any, handler: Any) -> Any:
-        if not (isinstance(data, dict) and isinstance(data.get("name"), str)):
-            return handler(data)
-        with located(repr(data["name"])):
-            return validated(handler, data)
 
 
 class RoomDoorTable(Table):
@@ -63,11 +46,6 @@ class PassageTable(Named):
     shut: Annotated[bool | Literal["from", "to"], AnyCase] = False
     from_flow: Positive | None = None
     to_flow: Positive | None = None
-
-
-class ClosureTable(Named):
-    shut: Name | Annotated[list[Name], Field(min_length=1)]
-    at: NonNegative
 
 
 PLACES = {"rooms": RoomTable, "passages": PassageTable}

@@ -22,7 +22,7 @@ from hughes_jax.core.views import (
     inputs_section,
     people_out_at,
     shown_values,
-    view_of_derivatives,
+    view_of_ranking,
     view_of_run,
 )
 from hughes_jax.errors import listed
@@ -121,21 +121,11 @@ def _of_run(solution: Any, request: Request) -> View:
 
 
 def _of_derivatives(result: RankedSensitivity, request: Request) -> View:
-    usual, quantity = view_of_derivatives(result, 5e-4), f"% change in {result.of.replace('_', ' ')} for 1% more"
-    changes = [(change.in_words,) for change in result.changes] or [("Nothing that was tried makes a difference.",)]
-    text = f"{usual.sections[0].text} The grid has {result.resolution} cells."
-    first = Section("What to change", text, [("Each change by itself, solved anew:",), *changes])
-    files = {
-        "derivatives.png": _on_network(
-            result.scenario, request, lambda ax: pictures.plot_derivatives(result, ax, request.places)
-        ),
-        "sensitivity.png": figure_of((8.0, 4.4), lambda ax: common.plot_bars(result.elasticities, quantity, ax)),
-    }
-    captions = {
-        "derivatives.png": "What 10 cm more changes at each door and passage, solved anew. Grey cannot be widened.",
-        "sensitivity.png": "The parameters that matter most.",
-    }
-    return View(usual.record, [first, *usual.sections[1:]], files, captions, usual.warnings)
+    usual = view_of_ranking(result)
+    picture = _on_network(result.scenario, request, lambda ax: pictures.plot_derivatives(result, ax, request.places))
+    caption = "What 10 cm more changes at each door and passage, solved anew. Grey cannot be widened."
+    files, captions = usual.files | {"derivatives.png": picture}, {"derivatives.png": caption} | usual.captions
+    return dataclasses.replace(usual, files=files, captions=captions)
 
 
 def _of_losses(found: list[Any], at: float) -> View:

@@ -35,7 +35,7 @@ from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
 from hughes_jax.files.demo import copy_demo
 
 app = typer.Typer(
-    help="Simulate, differentiate and calibrate crowds that leave a corridor or a building.",
+    help="Simulate, differentiate and calibrate crowds that leave a corridor, a building or a floor.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -70,19 +70,24 @@ def demo(
     building: Annotated[bool, typer.Option("--building", help="Evacuate an office of six storeys instead.")] = False,
     out: Out = None,
     as_json: Json = False,
+    floor: Annotated[bool, typer.Option("--floor", help="Evacuate the drawing of a small gallery instead.")] = False,
 ) -> None:
     """Fit a small synthetic two-exit study, and leave its files as a template."""
-    folder = out or Path("hughes-jax-demo-building" if building else "hughes-jax-demo")
-    template = copy_demo(folder, "building" if building else "corridor")
+    name, *others = [name for name, wanted in (("building", building), ("floor", floor)) if wanted] or [""]
+    if others:
+        raise InputError("Give either --building or --floor.")
+    folder = out or Path(f"hughes-jax-demo-{name}".rstrip("-"))
+    template = copy_demo(folder, name or "corridor")
     print(
         f"The demo's data are synthetic. Its file is {template}: copy it as a template for your own.", file=sys.stderr
     )
-    if not building:
+    if not name:
         return fit(template, resume=(folder / UNFINISHED).exists(), out=folder, as_json=as_json)
     simulate(template, animation=True, out=folder, as_json=as_json)
-    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-        print()
-        sensitivity(template, out=folder)
+    if building:
+        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            print()
+            sensitivity(template, out=folder)
 
 
 @app.command()
@@ -100,7 +105,7 @@ def simulate(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Evacuate a corridor or a building."""
+    """Evacuate a corridor, a building or a floor."""
     given, at = ScenarioInput.read(scenario, saved_fit, shut), arguments.times(times, "--times")
     extra = (*given.kind.pictures.get("simulate", ()), *(["simulation.gif"] if animation else []))
     output = optional_output("simulate", out, given.paths, as_json and not animation, extra)
@@ -150,17 +155,17 @@ def sensitivity(
 
 @app.command()
 def check(
-    study: Annotated[Path, typer.Argument(metavar="FILE", help="A study, or the file of a building.")],
+    study: Annotated[Path, typer.Argument(metavar="FILE", help="A study, a building, a floor or a plan.")],
     out: Out = None,
     as_json: Json = False,
     shut: Shut = None,
     saved_fit: SavedFit = None,
 ) -> None:
-    """Show how a study or a building is read, and draw it. It fits and solves nothing."""
+    """Show how a file is read, and draw it. It fits and solves nothing."""
     if not is_study(study):
         given = ScenarioInput.read(study, saved_fit, shut)
     elif shut or saved_fit:
-        raise InputError("--shut and --fit would be ignored: they are for checking a building.")
+        raise InputError("--shut and --fit would be ignored: they are for checking a building or a floor.")
     else:
         given = StudyInput.read(study)
     output = optional_output("check", out, given.paths, as_json)
@@ -331,6 +336,7 @@ def design(
 ) -> None:
     """Find the widths, or other values, that a [design] table asks for, and write the improved scenario."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
+    given.kind.require("design")
     if given.file.design is None:
         raise InputError(
             f"{scenario}: There is no [design] table. Add one, with free parameters and a total or target."

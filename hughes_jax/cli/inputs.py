@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hughes_jax.errors import located
-from hughes_jax.files.kinds import Kind, kind_of, read_problem
+from hughes_jax.files.kinds import Kind, kind_of, read_problem, tables_of
 from hughes_jax.files.study_schema import StudyFile
 from hughes_jax.readers.schema.base import read_document
 from hughes_jax.readers.schema.fit import FitFile
 from hughes_jax.readers.schema.questions import ProblemFile
-from hughes_jax.readers.toml import read_toml
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,7 +43,7 @@ class ScenarioInput:
 def is_study(path: Path) -> bool:
     """Whether `check` is to take a file for a study, which may describe a place too."""
     with located(path):
-        data = read_toml(path)
+        data = tables_of(path)
     return "check" not in kind_of(data).options or bool({"runs", "speed_density", "fit"} & set(data))
 
 

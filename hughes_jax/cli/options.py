@@ -19,7 +19,9 @@ class DifferentiableName(enum.StrEnum):
     grid = "grid"
 
 
-ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The file of a corridor or a building.")]
+ScenarioPath = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="The file of a corridor, a building or a floor.")
+]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Out = Annotated[
@@ -33,7 +35,7 @@ Particles = Annotated[
 Differentiable = Annotated[DifferentiableName | None, typer.Option(case_sensitive=False, help="The solver.")]
 Solver = Annotated[MethodName | None, typer.Option(case_sensitive=False, help="The solver.")]
 Shut = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Shut an exit, room, passage or door; * matches many.")
+    list[str] | None, typer.Option(metavar="NAME", help="Shut an exit, room, passage, door or opening; * matches many.")
 ]
 Cells = Annotated[int | None, typer.Option("--cells", "--particles", metavar="N", help="The cells of the grid.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the samples.")]

@@ -8,7 +8,7 @@ from hughes_jax.cli.common import Result, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.core.checked import to_host
 from hughes_jax.core.views import Request
-from hughes_jax.errors import warn
+from hughes_jax.errors import InputError, warn
 from hughes_jax.files.output import Output
 from hughes_jax.numerics.parallel import together
 from hughes_jax.numerics.solving import simulate
@@ -60,5 +60,12 @@ def run_losses(given: ScenarioInput, at: float, cells: int | None, output: Outpu
 
 
 def run_check(given: ScenarioInput, output: Output | None) -> Result:
-    problem, notes, request = _loaded(given)
+    try:
+        problem, notes, request = _loaded(given)
+    except InputError as error:
+        picture = getattr(given.kind.module("files"), "picture_of", lambda _: None)(error)
+        if output is None or picture is None:
+            raise
+        output.save("check.png", picture())
+        raise InputError(f"{error} What was found is drawn in {output['check.png']}.") from error
     return presented(given, "check", "as it was read", problem, notes, problem.views(None, request), output)

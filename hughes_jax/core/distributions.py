@@ -131,3 +131,21 @@ def upper_bound(law: str, first: Any, second: Any, rarity: Any) -> Any:
     if law == "weibull":
         return first * rarity ** (1 / second)
     return first * (second + (2 * second * rarity) ** 0.5 + rarity) if law == "gamma" else second
+
+
+def law_of_delay(value: Any) -> tuple[str, tuple[Any, ...]]:
+    """The law and the two parameters of seconds, or of a `Distribution`."""
+    if not isinstance(value, Distribution):
+        return "fixed", (value, 0.0)
+    if value.law == "normal":
+        raise InputError("A delay cannot be normal, as it would be negative at times. Use lognormal.")
+    return value.law, value.values
+
+
+SEED = "delays.seed"
+IN_SECONDS = ("median", "scale", "high")
+"""The parameter of each law of delay that is in seconds and says how late people are."""
+TOO_LONG_A_DELAY = (
+    "Its delay would keep people waiting for more than a day. Delays are in seconds; a log-normal's sigma is that of "
+    "the logarithm, mostly from 0.3 to 1, and a shape has no unit either. Or give two percentiles"
+)

@@ -17,7 +17,7 @@ from hughes_jax.core.checked import Checked
 
 ParameterRole = Literal[
     "law", "weight", "boundary layer", "length", "width", "size", "door", "flow", "people", "density", "delay",
-    "delay's shape", "factor", "time", "seed", "data",
+    "delay's shape", "factor", "place", "time", "seed", "data",
 ]  # fmt: skip
 Slot = tuple[str, Any]
 
@@ -99,3 +99,16 @@ def declared_in(module: eqx.Module) -> dict[str, Parameter]:
 def with_numbers(tree: Any, numbers: Mapping[str, Any]) -> Any:
     """The same with the leaves at these paths replaced."""
     return jax.tree.map_with_path(lambda keys, leaf: numbers.get(path_of(keys), leaf), tree)
+
+
+_USUAL = {
+    "length": ("m", None), "width": ("m", 0.1), "size": ("m", None), "door": ("m", 0.1), "people": ("people", -10.0),
+    "density": ("people/m²", None), "delay": ("s", -10.0), "time": ("s", None), "place": ("m", None), "flow": ("people/s", None),
+}  # fmt: skip
+"""The unit of each role, and the step by which an engineer might change it."""
+
+
+def parameter_of(slot: Slot, role: Any, words: str) -> Parameter:
+    """With the usual unit and step of its role."""
+    unit, step = _USUAL.get(role, ("", None))
+    return Parameter(role, unit, (-math.inf if role == "place" else 0.0, math.inf), step=step, words=words, slot=slot)

@@ -1,7 +1,11 @@
-"""Names with a `*`, which stands for any text."""
+"""The names that users give: distinct, numbered, or with a `*`, which stands for any text."""
 
-from collections.abc import Iterable
+import collections
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from typing import Any
+
+from hughes_jax.errors import InputError
 
 
 def matching(pattern: str, names: Iterable[str]) -> list[str]:
@@ -11,3 +15,21 @@ def matching(pattern: str, names: Iterable[str]) -> list[str]:
         return [name for name in names if name == pattern]
     escaped = pattern.casefold().replace("[", "[[]").replace("?", "[?]")
     return [name for name in names if fnmatchcase(name.casefold(), escaped)]
+
+
+def require_distinct(names: Iterable[Any], what: str) -> None:
+    names = list(names)
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"Each of the {what} needs a name that is text and not empty.")
+    counts = collections.Counter(name.casefold() for name in names)
+    if twice := [name for name in names if counts[name.casefold()] > 1]:
+        raise InputError(f"The name {twice[0]!r} is repeated among the {what}. Give each its own.")
+
+
+def numbered(names: Sequence[str | None], defaults: Sequence[str]) -> list[str]:
+    """Each name or its default. A default that comes again is numbered: street, street-2."""
+    seen, found = collections.Counter(), []
+    for name, default in zip(names, defaults, strict=True):
+        seen[default] += name is None
+        found.append(name or (default if seen[default] == 1 else f"{default}-{seen[default]}"))
+    return found

@@ -1,9 +1,12 @@
 """Pictures of the results of any kind of problem."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from hughes_jax.core.canvas import SIDE_COLOURS, axes_or_new, exit_colour, label
 from hughes_jax.core.solution import Evacuation
@@ -39,3 +42,19 @@ def plot_people_out(solution: Evacuation, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="time (s)", ylabel="people out")
     ax.legend()
     return ax
+
+
+def animation_of(ax: Axes, cells: Any, times: Any, density: Any, end: float, frames: int) -> FuncAnimation:
+    """Colour a collection of `cells` by their density at each of `times`, up to the `end`."""
+    rows = np.minimum(np.searchsorted(times, np.linspace(0, end, frames)), times.size - 1)
+    assert isinstance(ax.figure, Figure)
+    ax.set_title("t = 0 s")
+    ax.figure.draw_without_rendering()
+    ax.figure.set_layout_engine("none")  # fitting the margins anew for each frame would take most of the time
+
+    def draw(frame: int) -> list:
+        cells.set_array(density[rows[frame]])
+        ax.set_title(f"t = {times[rows[frame]]:.0f} s")
+        return []
+
+    return FuncAnimation(ax.figure, draw, frames=frames, interval=120)

@@ -23,7 +23,14 @@ from hughes_jax.core.parameters import named_values
 from hughes_jax.core.routing import Routing
 from hughes_jax.core.solution import TIMES, Evacuation, Run
 from hughes_jax.core.speed import SpeedLaw
-from hughes_jax.core.views import Request, Section, View, inputs_section, view_of_derivatives, view_of_run
+from hughes_jax.core.views import (
+    Request,
+    Section,
+    View,
+    inputs_section,
+    view_of_ranking,
+    view_of_run,
+)
 from hughes_jax.errors import InputError
 
 if TYPE_CHECKING:  # pyright would take them for the first arguments of every subclass
@@ -134,7 +141,7 @@ class Problem(Checked):
 
     def views(self, result: Any, request: Request) -> View:
         """Tables and pictures of a solution on the host, or of the result of `sensitivity`."""
-        return view_of_run(result) if isinstance(result, Evacuation) else view_of_derivatives(result)
+        return view_of_run(result) if isinstance(result, Evacuation) else view_of_ranking(result)
 
     def remarks(self) -> View:
         """What is worth knowing beside any solution. It may take solves of its own."""

@@ -6,25 +6,41 @@ import equinox as eqx
 
 from hughes_jax.core.checked import Checked, Rules, Scalar, as_float, non_negative
 from hughes_jax.core.leaves import Parameter
+from hughes_jax.errors import InputError
 
 
 def _optional(value: Any) -> Any:
     return None if value is None else as_float(value)
 
 
-class Routing(Checked):
-    """`queueing` is the weight of the wait behind the people ahead; 0 is Hughes' model.
+Metres = Annotated[Scalar | None, Parameter(unit="m", range=(0.0, 5.0))]
 
-    At 1, a second of waiting counts as much as a second of free walking. In a building, `spread` is the metres of
-    cost over which a choice at a junction is blurred.
+
+class Routing(Checked):
+    """How people weigh their ways. What is left out takes the default of the kind of problem.
+
+    Attributes:
+        queueing: The weight of the wait behind the people ahead. At 1 a second of it counts as one of free walking.
+        spread: In a building, the metres of cost over which a choice at a junction is blurred.
+        memory: On a floor, the seconds over which people judge the cost,
+        sight: and the metres.
+        walls: On a floor, the extra cost of a metre beside a wall. With all at 0, the model is Hughes' own.
     """
 
     queueing: Annotated[Scalar, Parameter(range=(0.0, 5.0))] = eqx.field(converter=as_float, default=1.0)
-    spread: Annotated[Scalar | None, Parameter(unit="m", range=(0.0, 5.0))] = eqx.field(
+    spread: Metres = eqx.field(converter=_optional, default=None)
+    memory: Annotated[Scalar | None, Parameter(unit="s", range=(0.0, 5.0))] = eqx.field(
         converter=_optional, default=None
     )
+    sight: Metres = eqx.field(converter=_optional, default=None)
+    walls: Annotated[Scalar | None, Parameter(range=(0.0, 5.0))] = eqx.field(converter=_optional, default=None)
+
+    def with_defaults(self, kind: str, **defaults: float) -> "Routing":
+        """With the `defaults` of a kind of problem. Whatever else is stated would be ignored, and is refused."""
+        stated = {name: value for name, value in vars(self).items() if value is not None}
+        if idle := set(stated) - {"queueing", *defaults}:
+            raise InputError(f"routing.{min(idle)} would be ignored, as it is not for a {kind}. Remove it.")
+        return Routing(**defaults | stated)
 
     def rules(self) -> Rules:
-        yield non_negative(self.queueing, "routing.queueing")
-        if self.spread is not None:
-            yield non_negative(self.spread, "routing.spread")
+        yield from (non_negative(value, f"routing.{name}") for name, value in vars(self).items() if value is not None)

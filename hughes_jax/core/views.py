@@ -105,6 +105,25 @@ def view_of_derivatives(result: Any, least: float = 0.0) -> View:
     return View(record, [Section("Result", value), table], warnings=result.warnings)
 
 
+def view_of_ranking(result: Any) -> View:
+    """Of a `RankedSensitivity`: what to change first."""
+    usual, quantity = view_of_derivatives(result, 5e-4), f"% change in {result.of.replace('_', ' ')} for 1% more"
+    changes = [(change.in_words,) for change in result.changes] or [("Nothing that was tried makes a difference.",)]
+    text = f"{usual.sections[0].text} The grid has {result.resolution} cells."
+    first = Section("What to change", text, [("Each change by itself, solved anew:",), *changes])
+
+    def bars(ax: Any) -> Any:
+        from hughes_jax.core.pictures import plot_bars  # matplotlib is slow to import
+
+        return plot_bars(result.elasticities, quantity, ax)
+
+    files, captions = (
+        {"sensitivity.png": figure_of((8.0, 4.4), bars)},
+        {"sensitivity.png": "The parameters that matter most."},
+    )
+    return View(usual.record, [first, *usual.sections[1:]], files, captions, usual.warnings)
+
+
 def shown_values(value: Any) -> str:
     """A number or a short list in full, and a long one in brief."""
     numbers = np.ravel(np.asarray(value))

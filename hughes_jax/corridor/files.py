@@ -47,7 +47,9 @@ def build_scenario(file: ScenarioFile, laws: Laws | None = None) -> Scenario:
 
 def build(file: ScenarioFile, path: Path, fit: FitFile | None) -> Scenario:
     """The corridor of a checked file, under the laws of any saved `fit`."""
-    scenario = build_scenario(file, fit and fit.laws(without=["routing.spread", "stairs"]))
+    scenario = build_scenario(
+        file, fit and fit.laws(without=["routing.spread", "routing.memory", "routing.sight", "routing.walls", "stairs"])
+    )
     warn(*(f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()))
     if (width := float(scenario.corridor.width)) > WIDEST:
         warn(f"corridor.width is {width:g} m. {IN_METRES}")

@@ -177,7 +177,8 @@ class Scenario(Problem):
                 yield end.width > 2 * self.doors.boundary_layer, "A door must be wider than twice doors.boundary_layer."
         if self.routing is not None:
             yield from self._rules_of(routing=Routing)
-            yield self.routing.spread is None, "routing.spread would be ignored: a corridor has no junction. Remove it."
+            for name in ("spread", "memory", "sight", "walls"):
+                yield getattr(self.routing, name) is None, f"routing.{name} would be ignored in a corridor. Remove it."
         if self.arrivals is not None:
             yield from self.arrivals.rules()
             has_entrance = any(isinstance(end, Entrance) for end in self.corridor.ends)

@@ -1,6 +1,6 @@
 """The one table of the kinds of problem that a file can describe. It imports no JAX.
 
-Each kind's package has the same functions in modules of the same names: `schema`, `files` and `runs`.
+Each kind's package has the same functions in modules of the same names: `schema`, `files`, and `runs` if it is fitted.
 """
 
 import importlib
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hughes_jax.building import schema as building
 from hughes_jax.corridor import schema as corridor
 from hughes_jax.errors import InputError, located
+from hughes_jax.floor import schema as floor
 from hughes_jax.readers.schema.base import validated
 from hughes_jax.readers.schema.questions import ProblemFile
 from hughes_jax.readers.toml import read_toml
@@ -40,15 +41,33 @@ class Kind(NamedTuple):
 
 KINDS = (
     Kind(
+        "floor",
+        floor,
+        floor.FloorFile,
+        ("simulate", "gallery.toml"),
+        ("check", "--shut"),
+        {"simulate": ("peak_density.png", "person_seconds.png", "clear_time.png", "maps.npz")},
+    ),
+    Kind(
         "building",
         building,
         building.BuildingFile,
         ("simulate", "office.toml"),
-        ("check", "losses", "--shut", "--route"),
+        ("check", "losses", "design", "fit", "--shut", "--route"),
         {"simulate": ("network.png",), "sensitivity": ("derivatives.png",)},
     ),
-    Kind("corridor", corridor, corridor.ScenarioFile, ("fit", "study.toml"), ("--fields",), {}, frames=200),
+    Kind(
+        "corridor",
+        corridor,
+        corridor.ScenarioFile,
+        ("fit", "study.toml"),
+        ("design", "fit", "--fields"),
+        {},
+        frames=200,
+    ),
 )
+FITTED = tuple(kind for kind in KINDS if "fit" in kind.options)
+"""The kinds that a study's runs can be of."""
 
 
 class RunTable(corridor.CorridorRun, building.BuildingRun):
@@ -65,11 +84,16 @@ def kind_of(data: dict[str, Any]) -> Kind:
 
 
 def kind_of_run(study: StudyKeys, run: RunTable) -> Kind:
-    return next(kind for kind in KINDS if kind.schema.is_own_run(study, run))
+    return next(kind for kind in FITTED if kind.schema.is_own_run(study, run))
+
+
+def tables_of(path: Path) -> dict[str, Any]:
+    """Those of a TOML file, or those that a plan stands for."""
+    return floor.standing_for(path) or read_toml(path)
 
 
 def read_problem(path: Path) -> tuple[ProblemFile, dict[str, Any]]:
     """A problem's file: checked, and as it stands."""
     with located(path):
-        data = read_toml(path)
+        data = tables_of(path)
         return validated(kind_of(data).file, data), data

@@ -122,8 +122,15 @@ class Output:
             temporary.write_text(text, encoding="utf-8", newline="")
 
     def save(self, name: str, made: Any) -> None:
-        """Write a figure, an animation or a text, all or nothing."""
+        """Write a text, some named arrays, an animation or a figure, all or nothing."""
         if isinstance(made, str):
             return self.write(name, made)
         with self.writing(name) as temporary:
-            made.save(temporary, writer="pillow") if name.endswith(".gif") else made.savefig(temporary, dpi=120)
+            if name.endswith(".npz"):
+                import numpy as np  # files are checked before anything slow is imported
+
+                np.savez(temporary, **made)
+            elif name.endswith(".gif"):
+                made.save(temporary, writer="pillow")
+            else:
+                made.savefig(temporary, dpi=120)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ASSUMPTIONS = (
-    "People are a continuous flow in one dimension, who walk at the speed that the density allows. All know the way.",
+    "People are a continuous flow, who walk at the speed that the density allows. All know the way.",
     "There is no smoke, no flow in two directions at once, and no difference between one person and another.",
     "A door passes at most its specific flow times its usable width.",
     "People take the way that costs least. The cost of queueing is this program's own, "

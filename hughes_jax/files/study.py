@@ -11,7 +11,7 @@ from hughes_jax.core.evidence import Weights
 from hughes_jax.core.observations import Observed
 from hughes_jax.core.problem import Problem
 from hughes_jax.errors import collected_warnings, listed, located, warn
-from hughes_jax.files.kinds import KINDS, RunTable, kind_of_run
+from hughes_jax.files.kinds import FITTED, RunTable, kind_of_run
 from hughes_jax.files.study_schema import FitTable, StudyFile
 from hughes_jax.readers.run_files import data_file
 from hughes_jax.readers.schema.base import read_document
@@ -55,7 +55,7 @@ def _idle_options(file: StudyFile, observations: Sequence[Measurement]) -> list[
     present = {"speed_density"} if file.speed_density else set()
     present = present.union(*(run.weighed_by for run in observations if isinstance(run, Observed)))
     idle = [f"fit.weights.{kind}" for kind in file.fit.weights.given() if kind not in present]
-    idle += [f"[{table}]" for kind in KINDS for table in kind.schema.idle_tables(file)]
+    idle += [f"[{table}]" for kind in FITTED for table in kind.schema.idle_tables(file)]
     return [f"{option} has no effect, as no run uses it. Remove it." for option in idle]
 
 
@@ -84,7 +84,9 @@ def build_study(file: StudyFile, path: Path) -> Study:
     observations: list[Measurement] = []
     with located(path):
         kinds = [kind_of_run(file, run) for run in file.runs]
-        readers = {kind.name: kind.module("runs").reader(file, path) for kind in KINDS if kind in (kinds or KINDS[-1:])}
+        readers = {
+            kind.name: kind.module("runs").reader(file, path) for kind in FITTED if kind in (kinds or FITTED[-1:])
+        }
         for kind, run, name in zip(kinds, file.runs, _names(file.runs), strict=True):
             with located(f"run {name!r}"), collected_warnings() as notes:
                 found = readers[kind.name][1](run, name)

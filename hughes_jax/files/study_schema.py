@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from hughes_jax import limits
 from hughes_jax.errors import located
-from hughes_jax.files.kinds import KINDS, RunTable, StudyKeys, kind_of_run
+from hughes_jax.files.kinds import FITTED, RunTable, StudyKeys, kind_of_run
 from hughes_jax.readers.schema.base import (
     AnyCase,
     Count,
@@ -64,7 +64,7 @@ class StudyFile(StudyKeys):
     def existing_data(self, path: Path) -> list[Path]:
         """Every data file of the study at `path`. One that is missing or too large is refused."""
         names = [name for run in self.runs for name in run.files] + [table.file for table in self.speed_density]
-        names += [name for kind in KINDS for name in kind.schema.study_files(self)]
+        names += [name for kind in FITTED for name in kind.schema.study_files(self)]
         for name in names:
             with located(f"{path}: {data_path(path, name)}"):
                 require_file(data_path(path, name))

@@ -209,16 +209,15 @@ def _pull_back(remembered: Any, by_states: Any) -> Any:
 _reversible.defvjp(_remember, _pull_back, symbolic_zeros=True)
 
 
-def _stops(expected: Scalar, limit: Scalar | int) -> Float[Array, " spans"]:
+def _stops(expected: Scalar, limit: Scalar | int, spans: tuple[int, int]) -> Float[Array, " spans"]:
     """The steps after which spans end."""
-    even = jnp.minimum(jnp.ceil(jnp.nan_to_num(expected, nan=1.0) / EVEN_SPANS), limit)
-    reach = even * EVEN_SPANS
+    evens, growing = spans
+    even = jnp.minimum(jnp.ceil(jnp.nan_to_num(expected, nan=1.0) / evens), limit)
+    reach = even * evens
     # Growth starts at the even length and speeds up, so that a run a little longer than expected is still finely kept.
-    k = np.arange(1, GROWING_SPANS + 1, dtype=expected.dtype)
-    later = reach * jnp.exp(k / EVEN_SPANS + jnp.maximum(jnp.log(limit / reach), 0) * (k / GROWING_SPANS) ** 3)
-    return jnp.minimum(
-        jnp.concatenate([even * np.arange(EVEN_SPANS + 1, dtype=expected.dtype), jnp.ceil(later)]), limit
-    )
+    k = np.arange(1, growing + 1, dtype=expected.dtype)
+    later = reach * jnp.exp(k / evens + jnp.maximum(jnp.log(limit / reach), 0) * (k / growing) ** 3)
+    return jnp.minimum(jnp.concatenate([even * np.arange(evens + 1, dtype=expected.dtype), jnp.ceil(later)]), limit)
 
 
 def march(
@@ -230,13 +229,14 @@ def march(
     forward_only: bool,
     saved: Callable[[State], Any] = whole,
     sharpening: Sharpening | None = None,
+    spans: tuple[int, int] = (EVEN_SPANS, GROWING_SPANS),
 ) -> tuple[State, Any, State | None]:
     """Step to the end. A state counts its `steps`.
 
     Gives the last state, what is `saved` of those at the ends of the spans from `start` on, and the states at `times`.
     """
     step, expected_time = jax.lax.stop_gradient((stepper.step, expected_time))
-    stops = _stops(expected_time / step, step_limit)
+    stops = _stops(expected_time / step, step_limit, spans)
     block, before = None, None
     if sharpening is not None:
         parts = jnp.floor(expected_time / jax.lax.stop_gradient(sharpening.busy_time))

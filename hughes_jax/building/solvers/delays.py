@@ -1,152 +1,21 @@
-"""Who has yet to start moving."""
+"""A building's groups that start late."""
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy import special
-from jaxtyping import Array, Float, Int
 
-from hughes_jax.building.model import SEED, Building
-from hughes_jax.core.checked import Scalar
-
-Groups = Float[Array, " delays"]
-UNBOUNDED = ("lognormal", "weibull", "gamma")
-CUT_SECONDS = 2.0
-"""Where such a law is cut, the rest of its group start over this long, so that the cut leaves no jump."""
-LOG_SECONDS, HALVINGS = 16.0, 40
-"""The logarithm of the cut's time is sought this far on each side of 0, by bisection."""
-START_STEPS = 16
-"""A group with a fixed delay speeds up over this many steps, centred on the delay.
-
-Within one step, the wave that it sends ahead would start from a point, and its derivative by the delay would depend on
-where in the step that point falls. A ramp in seconds that is long enough for a large building's steps would shorten a
-small one's time, however fine its grid.
-"""
-DRAWN = 32
-"""Where delays are drawn, so many of each group's last starters are drawn one by one. The rest follow the law."""
+from hughes_jax.building.model import Building
+from hughes_jax.core.distributions import SEED
+from hughes_jax.numerics.delays import Delays, Groups
 
 
-def _ramp(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    return jnp.where(share < 0, 0, jnp.where(share >= 1, 1, share))
-
-
-def _survival(law: str, time: Scalar | Groups, first: Groups, second: Groups, step: Scalar | float) -> Groups:
-    if law == "uniform":
-        return _ramp(((first + second) / 2 - time) / jnp.maximum(second - first, step) + 0.5)
-    if law == "lognormal":
-        return special.erfc(jnp.log(time / first) / (2**0.5 * second)) / 2
-    if law == "weibull":
-        return jnp.exp(-jnp.exp(jnp.minimum(second * jnp.log(time / first), 5)))
-    return special.gammaincc(second, time / first)
-
-
-class Delays(eqx.Module):
-    """The groups of a building that start late."""
-
-    laws: tuple[str, ...] = eqx.field(static=True)
-    values: Float[Array, "delays 2"]
-    people: Groups
-    after: Groups | None
-    at_most: Groups | None
-    cut: Scalar
-    """When all laws with no upper bound are cut."""
-    draws: Float[Array, "drawn delays"] | None
-    """For the last starters of each group, the latest first: the share of the law that lies beyond each."""
-
-    @classmethod
-    def of(cls, building: Building) -> "Delays":
-        """With a seed among its numbers, the building's delays are drawn, and have a last person."""
-        laws = tuple(law for _, law in building.plan.delayed)
-        people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
-        terms = (building.delay_terms("after", 0.0), building.delay_terms("at_most", 1e9))
-        delays = cls(laws, building.delays, people, *terms, jnp.zeros((), building.dtype), None)
-        draws = _latest_draws(building.extras[SEED], people) if SEED in building.extras else None
-        return cls(laws, building.delays, people, *terms, delays._half_a_person_left(), draws)
-
-    @property
-    def is_cut(self) -> np.ndarray:
-        return np.isin(self.laws, UNBOUNDED)
-
-    def _law(self, time: Scalar | Groups, step: Scalar | float) -> Groups:
-        """The share of each law that lies beyond `time`, before `after` and `at_most`."""
-        share = jnp.zeros_like(self.people)
-        for law in sorted(set(self.laws) - {"fixed"}):
-            own = np.array(self.laws) == law
-            first, second = (jnp.where(own, self.values[:, k], 1) for k in (0, 1))  # harmless ones for other groups
-            share = jnp.where(own, _survival(law, time, first, second, step), share)
-        return share
-
-    def _beyond(self, time: Scalar, step: Scalar | float) -> Groups:
-        """The share of each group that starts after `time`."""
-        after = 0.0 if self.after is None else self.after
-        share = self._law(time, step) if self.after is None else self._law(jnp.maximum(time - after, 1e-9), step)
-        share = share if self.after is None else jnp.where(time > after, share, 1)
-        if self.at_most is None:
-            return share
-        lost = self._law(jnp.maximum(self.at_most - after, 1e-9), step)
-        return _ramp((share - lost) / jnp.maximum(1 - lost, 1e-12))
-
-    def _half_a_person_left(self) -> Scalar:
-        """A law with no upper bound has no last person, so all are cut when half a person of the building still waits.
-
-        A cut for each group by itself would lose the late starters of a crowd that is spread over many small rooms.
-        """
-        if not self.is_cut.any():
-            return self.cut
-
-        def halves_left(delays: Delays, log_time: Scalar) -> Scalar:
-            people = jnp.where(self.is_cut, delays.people + 1e-12, 0)
-            return 2 * jnp.sum(people * delays._beyond(jnp.exp(log_time), 1.0)) / jnp.minimum(jnp.sum(people), 1)
-
-        def halve(k: Int[Array, ""], root: Scalar) -> Scalar:
-            return root + jnp.where(halves_left(held, root) > 1, LOG_SECONDS, -LOG_SECONDS) * 0.5**k
-
-        held = jax.lax.stop_gradient(self)
-        root = jax.lax.fori_loop(1, HALVINGS, halve, jnp.zeros_like(self.cut))
-        # A Newton step from the root gives it its derivative.
-        slope = jnp.minimum(jax.jvp(lambda root: halves_left(held, root), (root,), (jnp.ones_like(root),))[1], -1e-3)
-        miss = halves_left(self, root)
-        return jnp.exp(root - (miss - jax.lax.stop_gradient(miss)) / slope)
-
-    def latest(self) -> Scalar:
-        """About when the last person starts."""
-        bounded = jnp.max(self.values, axis=1) + (0 if self.after is None else self.after)
-        return jnp.max(jnp.where(self.is_cut, self.cut, bounded), initial=0.0)
-
-    def _as_drawn(self, share: Groups) -> Groups:
-        """Of each group, the share that waits while `share` of its law lies ahead."""
-        assert self.draws is not None
-        whole = jnp.clip(self.people[None] - np.arange(DRAWN, dtype=share.dtype)[:, None], 0, 1)
-        rest = jnp.maximum(self.people - DRAWN, 0) * _ramp((share - self.draws[-1]) / (1 - self.draws[-1]))
-        waiting = jnp.sum(jnp.where(self.draws < share[None], whole, 0), axis=0) + rest
-        return waiting / jnp.where(self.people > 0, self.people, 1)
-
-    def waiting(self, clock: Scalar, step: Scalar) -> Groups:
-        """The share of each group that waits during the step from `clock`."""
-
-        def until(time: Groups | Scalar, most_steps: Scalar | int) -> Array:
-            steps = jnp.maximum(jnp.minimum(jnp.floor(2 * time / step), most_steps), 1)
-            return _ramp(((time - clock) / step - 0.5) / steps + 0.5)
-
-        share = self._beyond(clock + step / 2, step)
-        if self.draws is not None:
-            share = self._as_drawn(share)
-        elif self.is_cut.any():
-            share = jnp.where(self.is_cut, share * until(self.cut, CUT_SECONDS / step), share)
-        if "fixed" not in self.laws:
-            return share
-        return jnp.where(np.array(self.laws) == "fixed", until(self.values[:, 0], START_STEPS), share)
-
-
-def _latest_draws(seed: Scalar, people: Groups) -> Float[Array, "drawn delays"]:
-    """The least `DRAWN` of so many uniform numbers, in order, from the gaps between them (Rényi's representation)."""
-    gaps = jax.random.exponential(jax.random.key(seed.astype(jnp.uint32)), (DRAWN, people.size), people.dtype)
-    left = jnp.maximum(people[None] - np.arange(DRAWN, dtype=people.dtype)[:, None], 1)
-    return jax.lax.stop_gradient(jnp.minimum(-jnp.expm1(-jnp.cumsum(gaps / left, axis=0)), 1 - 1e-6))
+def delays_of(building: Building) -> Delays:
+    laws = tuple(law for _, law in building.plan.delayed)
+    people = building.standing[np.array([place for place, _ in building.plan.delayed], int)]
+    terms = (building.delay_terms("after", 0.0), building.delay_terms("at_most", 1e9))
+    return Delays.of(laws, building.delays, people, terms, building.extras.get(SEED))
 
 
 def last_starts(building: Building) -> Groups:
     """For each group, when its law is cut; 0 if it is not."""
-    delays = Delays.of(building)
+    delays = delays_of(building)
     return jnp.where(delays.is_cut, delays.cut, 0)

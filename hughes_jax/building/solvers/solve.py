@@ -14,7 +14,7 @@ from hughes_jax.building.capacities import Capacities
 from hughes_jax.building.model import Building
 from hughes_jax.building.solvers.choice import Choice
 from hughes_jax.building.solvers.closing import Closing
-from hughes_jax.building.solvers.delays import Delays
+from hughes_jax.building.solvers.delays import delays_of
 from hughes_jax.building.solvers.junctions import junctions_of
 from hughes_jax.building.solvers.lanes import Arcs, Traffic, flows_ahead
 from hughes_jax.building.solvers.mesh import Mesh
@@ -144,7 +144,7 @@ def _prepared(building: Building, grid: Grid, people: Scalar) -> _Prepared:
         doors=capacities.doors * step,
         delayed=density * lanes.take((junctions.delays.index >= 0).astype(area.dtype)),
         is_fixed=lanes.take(np.isin(np.arange(length.size), fixed).astype(area.dtype)) > 0,
-        delays=Delays.of(building),
+        delays=delays_of(building),
         closing=Closing.of(building, junctions, lanes) if building.closures else None,
         arrivals=_stacked(building.inflows),
         most_arriving=step * jnp.sum(junctions.onward.take(capacities.entering), axis=0)[flows.size :],

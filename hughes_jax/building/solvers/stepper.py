@@ -11,12 +11,12 @@ from jaxtyping import Array, Bool, Float
 from hughes_jax.building.model import Building
 from hughes_jax.building.solvers.choice import Choice, Directions, Split
 from hughes_jax.building.solvers.closing import Closing
-from hughes_jax.building.solvers.delays import Delays
 from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.building.solvers.lanes import Arcs
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.crowd import Arrivals
 from hughes_jax.numerics.autodiff import computed_once
+from hughes_jax.numerics.delays import Delays
 from hughes_jax.numerics.ending import Emptying, Ending
 from hughes_jax.numerics.flow import Cells, Flow
 from hughes_jax.numerics.links import TracedLink

@@ -68,6 +68,9 @@ class DoorsTable(Table):
 class RoutingTable(Table):
     queueing: NonNegative | None = None
     spread: NonNegative | None = None
+    memory: NonNegative | None = None
+    sight: NonNegative | None = None
+    walls: NonNegative | None = None
 
 
 class StairsTable(Table):

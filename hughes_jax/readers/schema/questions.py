@@ -1,13 +1,23 @@
-"""The tables that ask something of a scenario: uncertain inputs and a design."""
+"""The tables that any kind of problem may have: delays, closures, uncertain inputs and a design."""
 
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hughes_jax.core.distributions import NAMED, Distribution
-from hughes_jax.errors import InputError
-from hughes_jax.readers.schema.base import AnyCase, DottedKeys, Number, Positive, Range, Table, lower
+from hughes_jax.errors import InputError, located
+from hughes_jax.readers.schema.base import (
+    AnyCase,
+    DottedKeys,
+    NonNegative,
+    Number,
+    Positive,
+    Range,
+    Table,
+    lower,
+    validated,
+)
 from hughes_jax.readers.schema.laws import Laws
 
 
@@ -82,3 +92,26 @@ class ProblemFile(Laws):
     def data_paths(self, path: Path) -> list[Path]:
         """The other files that the file at `path` names."""
         return []
+
+
+Name = Annotated[str, AfterValidator(lambda name: name.strip()), Field(min_length=1)]
+Pair = Field(min_length=2, max_length=2)
+
+
+class Named(Table):
+    """A table whose errors say which one it is, by name and not only by number."""
+
+    name: Name
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_name(cls, data: Any, handler: Any) -> Any:
+        if not (isinstance(data, dict) and isinstance(data.get("name"), str)):
+            return handler(data)
+        with located(repr(data["name"])):
+            return validated(handler, data)
+
+
+class ClosureTable(Named):
+    shut: Name | Annotated[list[Name], Field(min_length=1)]
+    at: NonNegative

@@ -1,0 +1,1 @@
+"""Hughes' model in two dimensions, on a plan."""

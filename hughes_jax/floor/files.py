@@ -1,0 +1,109 @@
+"""From a floor's file to the model."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hughes_jax.core.closures import Closure
+from hughes_jax.core.crowd import Arrivals
+from hughes_jax.core.method import Grid
+from hughes_jax.core.patterns import numbered, require_distinct
+from hughes_jax.core.views import Request, figure_of
+from hughes_jax.errors import listed, warn
+from hughes_jax.floor.model import Floor
+from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
+from hughes_jax.floor.schema import FloorFile
+from hughes_jax.readers.laws import build_laws
+from hughes_jax.readers.plans.reading import read_plan
+from hughes_jax.readers.plans.shapes import FloorPlan, NoOutlineError
+from hughes_jax.readers.schema.fit import FitFile
+from hughes_jax.readers.schema.laws import Laws
+from hughes_jax.readers.toml import data_path
+
+REVISION = ""
+_FORMS = (("line", "area"), ("people", "density", "positions"))
+"""Keys of which a table's one replaces the drawing's other."""
+
+
+def _laid_over(drawn: Sequence[dict[str, Any]], word: str, tables: Sequence[Any]) -> list[dict[str, Any]]:
+    """The plan's own parts as exit-1, exit-2 and so on. A table of such a name overrides that one's keys."""
+    require_distinct((table.name for table in tables), f"{word}s")
+    parts = {f"{word}-{k}": {"name": f"{word}-{k}"} | own for k, own in enumerate(drawn, 1)}
+    for table in tables:
+        stated = table.given() | ({"delay": table.delay.value()} if getattr(table, "delay", None) else {})
+        replaced = {key for form in _FORMS if set(form) & set(stated) for key in form} | (
+            {"area"} if "positions" in stated else set()
+        )
+        kept = {key: value for key, value in parts.get(table.name.casefold(), {}).items() if key not in replaced}
+        parts[table.name.casefold()] = kept | stated
+    return list(parts.values())
+
+
+def _on_the_floor(plan: FloorPlan, crowds: list[dict[str, Any]]) -> list[Group]:
+    if unknown := [
+        each["name"] for each in crowds if not set(_FORMS[1]) & set(each) and "delay" not in each and plan.crowds
+    ]:
+        warn(
+            f"The plan does not say how many people {listed(unknown)} hold, so they are empty. Give each a [[crowds]] table."
+        )
+    return [Group(**({"people": 0.0} if each["name"] in unknown else {}) | each) for each in crowds]
+
+
+def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
+    """The floor of a checked file, under the laws of any saved `fit`."""
+    table = file.floor
+    plan = FloorPlan(table.outline)
+    if table.plan is not None:
+        plan = read_plan(data_path(path, table.plan), unit=table.unit, layers=dict(table.layers.items()))
+    # A corridor's or a building's fit says nothing of the cost on a floor, and its constant would not converge here.
+    has_cost = fit and (
+        fit.routing
+        and fit.routing.walls is not None
+        or any(str(n).startswith("cost.") for n in fit.result.get("free", ()))
+    )
+    laws = build_laws(
+        fit.laws(["routing.spread", *([] if has_cost else ["cost"])]).over(file.over(Laws())) if fit else file, 1.0
+    )
+    laws.pop("stairs", None)
+    exits = [{"area" if shape.area else "line": shape} for shape in plan.exits]
+    crowds = [{"area": area} | ({} if people is None else {"people": people}) for area, people in plan.crowds]
+    openings = _laid_over([{"line": line} for line in plan.openings], "opening", file.openings)
+    names = numbered([each.name for each in file.arrivals], ["entry"] * len(file.arrivals))
+    streams = [Arrivals.from_times(t.times) if t.people is None else Arrivals(t.times, t.people) for t in file.arrivals]
+    floor = Floor(
+        plan.walkable,
+        [Exit(**each) for each in _laid_over(exits, "exit", file.exits)],
+        _on_the_floor(plan, _laid_over(crowds, "crowd", file.crowds)),
+        [Opening(**{"line": None} | each) for each in openings],
+        [Obstacle(**each.given()) for each in file.obstacles],
+        [Entry(name, each.line, stream) for name, each, stream in zip(names, file.arrivals, streams, strict=True)],
+        cell=table.cell,
+        shut=table.shut,
+        closures=[Closure(**each.given()) for each in file.closures],
+        **laws,
+    )
+    warn(*(f"arrivals.{name}: {note}" for name, stream in zip(names, streams, strict=True) for note in stream.slips()))
+    for each in file.crowds:
+        if isinstance(people := each.people, float) and 1 < people < 20 and people % 1:
+            warn(
+                f"crowds.{each.name}: people = {people:g} is no whole number. If you mean thousands, leave out the point."
+            )
+    return floor
+
+
+def request_of(file: FloorFile, floor: Floor, times: Sequence[float], route: str | None) -> Request:
+    return Request(times)
+
+
+def identity(floor: Floor, method: Grid) -> tuple[list[str], int]:
+    """What is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change."""
+    return [floor.layout.digest, repr(floor.closures)], method.cells
+
+
+def picture_of(error: BaseException | None) -> Callable[[], Any] | None:
+    """What was found in a drawing that this error refuses."""
+    if not isinstance(error, NoOutlineError):
+        return error and picture_of(error.__cause__)
+    from hughes_jax.floor.pictures import plot_drawing  # matplotlib is slow to import
+
+    return figure_of((9.0, 7.0), lambda ax: plot_drawing(error.lines, ax))

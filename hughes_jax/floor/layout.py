@@ -1,0 +1,156 @@
+"""A floor's shapes, which are fixed in a compiled program; and where along its wall each door may lie."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from hughes_jax.core.patterns import matching
+from hughes_jax.errors import InputError, suggestion
+from hughes_jax.readers.plans.shapes import Shape, merged
+
+NARROWEST = 0.3
+"""Gaps of fewer metres are closed, or all would head for a slit that passes nobody."""
+TOUCHING = 0.02
+"""Metres by which a line may miss the floor."""
+THICKEST_WALL, LONGEST_RUN, PROBE = 0.6, 50.0, 0.025
+
+
+class Doorway(NamedTuple):
+    """An exit or an opening. Places along a line count from its middle, and its sides are left and right."""
+
+    name: str
+    shape: Shape
+    is_exit: bool
+    is_open: bool = False
+    depths: tuple[float, float] = (0.0, 0.0)
+    """From the line to each face of the wall."""
+    run: tuple[float, float] = (0.0, 0.0)
+    """How far the wall goes on."""
+
+    @property
+    def is_line(self) -> bool:
+        return self.shape.geom_type == "LineString"
+
+    @property
+    def dotted(self) -> str:
+        return f"{'exits' if self.is_exit else 'openings'}.{self.name}"
+
+    def frame(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Its middle, and the directions along it and to its left."""
+        first, last = shapely.get_coordinates(self.shape)
+        along = (last - first) / self.shape.length
+        return (first + last) / 2, along, np.array([-along[1], along[0]])
+
+
+def is_clear(floor: Shape, *points: np.ndarray) -> np.ndarray:
+    """Whether each path through these rows of points stays on the floor."""
+    return shapely.covers(floor, shapely.linestrings(np.stack(np.broadcast_arrays(*points), axis=-2)))
+
+
+def _wall_beside(floor: Shape, door: Doorway, side: int) -> tuple[float, float, float] | None:
+    """On one side: the depth of the wall's face, and how far it runs each way. None if there is no floor."""
+    (middle, along, left), half = door.frame(), door.shape.length / 2
+    out = side * left
+    if not floor.intersects(
+        shapely.LineString([middle + TOUCHING * out + way * 0.9 * half * along for way in (-1, 1)])
+    ):
+        return None
+    faces = middle + np.arange(TOUCHING, THICKEST_WALL, PROBE)[:, None] * out
+    passes = [is_clear(floor, faces[0], faces, faces + way * (half + 0.1) * along) for way in (-1, 1)]
+    if not np.any(passes):
+        return 0.0, -half, half
+    depth, ends = PROBE * int(np.argmax(passes[0] | passes[1])), []
+    for way in (-1, 1):
+        points = middle + way * np.arange(half, LONGEST_RUN + half, PROBE)[:, None] * along
+        beside = points + (depth + TOUCHING) * out
+        is_wall = ~shapely.contains_xy(floor, *(points[1:] - 0.001 * out).T) | ~shapely.contains_xy(
+            floor, *points[1:].T
+        )
+        ends.append(
+            way * (half + PROBE * int(np.argmin(np.append(is_clear(floor, beside[:-1], beside[1:]) & is_wall, False))))
+        )
+    return depth, *ends
+
+
+def surveyed(floor: Shape, door: Doorway) -> Doorway:
+    """The door with its wall's faces and run. One that does not fit the floor is refused."""
+    if not door.is_line:
+        if not door.shape.intersection(floor).area > 0:
+            raise InputError("Its area does not lie on the floor.")
+        return door
+    sides = [_wall_beside(floor, door, side) for side in (1, -1)]
+    found = [side for side in sides if side]
+    if len(found) < (1 if door.is_exit else 2):
+        cause = (
+            "does not lie along the floor's edge"
+            if door.is_exit
+            else "has no floor on one side. It must span a gap between two walls"
+        )
+        raise InputError(
+            f"Its line {cause}. The line is {door.shape.distance(floor):.3g} m from the floor; check draws both."
+        )
+    first, second = (side[0] if side else 0.0 for side in sides)
+    return door._replace(depths=(first, second), run=(max(side[1] for side in found), min(side[2] for side in found)))
+
+
+def without_slits(outline: Shape, cell: float | None) -> Shape:
+    radius = min(NARROWEST, cell or NARROWEST) / 2 * (1 - 1e-6)
+    floor = outline.buffer(-radius, join_style="mitre").buffer(radius + 1e-9, join_style="mitre").intersection(outline)
+    floor = merged([floor])
+    shapely.prepare(floor)
+    return floor
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """It compares by the digest of its shapes, which is part of the fingerprint of users' stored sweeps."""
+
+    outline: Shape
+    floor: Shape
+    """The same without slits."""
+    doors: tuple[Doorway, ...]
+    """The exits, and then the openings."""
+    groups: tuple[tuple[str, Shape, str | None], ...]
+    """The name, the area or the points, and the law of any delay."""
+    pillars: tuple[str, ...]
+    entries: tuple[tuple[str, Shape], ...]
+    cell: float | None
+    shut: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def digest(self) -> str:
+        shapes = [self.outline, *(each[1] for each in (*self.doors, *self.groups, *self.entries))]
+        names = [(d.dotted, d.is_open) for d in self.doors], [g[::2] for g in self.groups], [e[0] for e in self.entries]
+        text = repr((names, self.pillars, self.cell, self.shut, shapely.to_wkt(shapes, rounding_precision=9).tolist()))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def exits(self) -> tuple[Doorway, ...]:
+        return tuple(door for door in self.doors if door.is_exit)
+
+    def named(self, names: Iterable[str]) -> list[int]:
+        """The doors that some names or patterns stand for."""
+        known = {name: k for k, door in enumerate(self.doors) for name in (door.name, door.dotted)}
+        if unknown := [name for name in names if not matching(name, known)]:
+            raise InputError(
+                f"There is no exit or opening {unknown[0]!r}. {suggestion(unknown[0], (d.name for d in self.doors))}"
+            )
+        return sorted({known[each] for name in names for each in matching(name, known)})
+
+    def front(self, door: Doorway) -> float:
+        """The metres across which an exit's area can be entered."""
+        return door.shape.boundary.intersection(self.floor.buffer(-1e-3)).length or door.shape.length
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self.digest == other.digest
+
+    def __repr__(self) -> str:
+        return f"Layout({self.digest})"

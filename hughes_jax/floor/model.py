@@ -1,0 +1,261 @@
+"""A floor as a kind of problem. Its other modules need this one, so its methods import them late."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from hughes_jax import limits
+from hughes_jax.core import presets
+from hughes_jax.core.checked import Rules, Scalar, as_float, is_traced, non_negative
+from hughes_jax.core.closures import Closure
+from hughes_jax.core.cost import ConstantCost, CostLaw, InverseSpeed
+from hughes_jax.core.crowd import Arrivals
+from hughes_jax.core.derivatives import Differentiation
+from hughes_jax.core.distributions import IN_SECONDS, PARAMETERS, SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
+from hughes_jax.core.doors import Doors
+from hughes_jax.core.leaves import Parameter, declared_in, parameter_of
+from hughes_jax.core.method import Method
+from hughes_jax.core.parameters import LAW_TABLES
+from hughes_jax.core.patterns import require_distinct
+from hughes_jax.core.problem import Problem, Use
+from hughes_jax.core.routing import Routing
+from hughes_jax.core.solution import Evacuation, Run
+from hughes_jax.core.speed import SpeedLaw, Weidmann
+from hughes_jax.core.views import Request, Section, View
+from hughes_jax.errors import InputError, listed, warn
+from hughes_jax.floor.assembly import assemble
+from hughes_jax.floor.layout import Layout
+from hughes_jax.floor.mesh import default_cells, mesh_of
+from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
+
+_ROLES = {
+    "width": "door",
+    "shift": "place",
+    "x": "place",
+    "y": "place",
+    "radius": "length",
+    "people": "people",
+    "at": "time",
+}
+_ROLES |= {"seed": "seed", **dict.fromkeys(("delay", "after", *IN_SECONDS), "delay")}
+"""By the last part of a number's name, which is always our own. The rest shape a delay."""
+SLACK = 0.05
+"""Metres by which a door may overhang the end of its wall."""
+
+
+class Floor(Problem):
+    """One storey in two dimensions. Its shapes are fixed; reach its numbers by dotted name.
+
+    Args:
+        outline: Where people can walk: WKT or a shapely polygon in metres, with holes.
+        exits: Where they are safe.
+        crowds: Who stands where at 0 s.
+        openings: Inner doors.
+        obstacles: Pillars and fixed shapes.
+        arrivals: Who comes in later.
+        preset: "imo" or "sfpe", for whichever of `speed` and `doors` are not given.
+        speed: Metres a second at each density.
+        cost: What a metre counts for at each density; by default `InverseSpeed()`.
+        doors: What a metre of door passes.
+        routing: By default queueing 1, memory 2 s, sight 0.5 m and walls 1.
+        cell: The cells' size in metres. By default it suits the narrowest door.
+        shut: Exits and openings that nobody may pass.
+        closures: The same, from some time on.
+    """
+
+    layout: Layout = eqx.field(static=True)
+    speed: SpeedLaw
+    cost: CostLaw
+    doors: Doors
+    routing: Routing
+    numbers: dict[str, Scalar]
+    arrivals: tuple[Arrivals, ...]
+    closures: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
+    """The name of each, and the doors that it shuts."""
+    has_memory: bool = eqx.field(static=True)
+    """As it was built. Without, a change in the cost must be felt everywhere at once, which takes many more rounds."""
+
+    def __init__(
+        self,
+        outline: Any,
+        exits: Sequence[Exit] = (),
+        crowds: Sequence[Group] = (),
+        openings: Sequence[Opening] = (),
+        obstacles: Sequence[Obstacle] = (),
+        arrivals: Sequence[Entry] = (),
+        *,
+        preset: str | None = None,
+        speed: SpeedLaw | None = None,
+        cost: CostLaw | None = None,
+        doors: Doors | None = None,
+        routing: Routing | None = None,
+        cell: float | None = None,
+        shut: Sequence[str] = (),
+        closures: Sequence[Closure] = (),
+    ) -> None:
+        laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
+        self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or InverseSpeed()
+        self.routing = (routing or Routing()).with_defaults("floor", memory=2.0, sight=0.5, walls=1.0)
+        self.has_memory = is_traced(self.routing) or bool(self.routing.memory)
+        entries = sorted(arrivals, key=lambda entry: entry.name)
+        layout, numbers = assemble(outline, [*exits, *openings], crowds, obstacles, entries, cell)
+        self.layout, self.arrivals = _with_shut(layout, shut), tuple(entry.arrivals for entry in entries)
+        require_distinct((each.name for each in closures), "closures")
+        named = {each.name: [each.shut] if isinstance(each.shut, str) else each.shut for each in closures}
+        self.closures = tuple((name, tuple(layout.named(named[name]))) for name in sorted(named))
+        self.numbers = numbers | {f"closures.{each.name}.at": as_float(each.at) for each in closures}
+
+    def __check_init__(self) -> None:
+        if isinstance(self.cost, ConstantCost):
+            warn("With a constant cost, every stream crowds round one corner, and the time grows as the cells shrink.")
+
+    def _with(self, **fields: Any) -> "Floor":
+        changed = copy.copy(self)  # `tree_at` cannot change static fields, and `replace` would assemble it anew
+        vars(changed).update(fields)
+        return changed
+
+    def with_shut(self, *names: str) -> "Floor":
+        """The same with some exits or openings shut. A name may hold a `*`."""
+        return self._with(layout=_with_shut(self.layout, names))
+
+    def with_drawn_delays(self, seed: Any = 0) -> "Floor":
+        return self._with(numbers=self.numbers | {SEED: as_float(seed)}) if self.has_random_delays else self
+
+    @property
+    def has_random_delays(self) -> bool:
+        return any(law not in (None, "fixed") for _, _, law in self.layout.groups)
+
+    @property
+    def people(self) -> Any:
+        standing = [self.numbers[f"crowds.{name}.people"] for name, _, _ in self.layout.groups]
+        return sum((*standing, *(inflow.people[-1] for inflow in self.arrivals)), 0 * self.doors.specific_flow)
+
+    @property
+    def inflows(self) -> tuple[Arrivals, ...]:
+        return self.arrivals
+
+    @property
+    def exit_names(self) -> tuple[str, ...]:
+        return tuple(door.name for door in self.layout.exits)
+
+    @property
+    def open_exits(self) -> tuple[int, ...]:
+        return tuple(k for k, name in enumerate(self.exit_names) if name not in self.layout.shut)
+
+    @property
+    def counted_places(self) -> tuple[str, ...]:
+        return tuple(door.name for door in self.layout.doors)
+
+    @property
+    def has_choice(self) -> bool:
+        """Even with one exit, people choose their line."""
+        return True
+
+    def delay_of(self, name: str, law: str) -> tuple[Any, Any]:
+        """The two parameters of a group's delay."""
+        if law == "fixed":
+            return self.numbers[f"crowds.{name}.delay"], 0 * self.doors.specific_flow
+        first, second = (self.numbers[f"crowds.{name}.delay.{key}"] for key in PARAMETERS[law])
+        return first, second
+
+    def parameters(self) -> dict[str, Parameter]:
+        own = {path: each for path, each in declared_in(self).items() if path.split(".")[0] in LAW_TABLES}
+        for name in sorted(self.numbers):
+            role, place = _ROLES.get(name.rpartition(".")[2], "delay's shape"), name.split(".")[1]
+            own[name] = parameter_of((f"numbers.{name}", None), role, f"delay of {place}" if role == "delay" else place)
+        for k, (name, _) in enumerate(self.layout.entries):
+            own |= {
+                f"arrivals.{name}.{key}": parameter_of((f"arrivals.{k}.{key}", None), "data", name)
+                for key in ("times", "people")
+            }
+        return own
+
+    def rules(self) -> Rules:
+        yield from self._rules_of(speed=SpeedLaw, cost=CostLaw, doors=Doors, routing=Routing)
+        for name, own in self.parameters().items():
+            if name in self.numbers:
+                value = self.numbers[name]
+                yield (
+                    (abs(value) < np.inf, f"{name} must be finite.")
+                    if own.role == "place"
+                    else non_negative(value, name)
+                )
+        for door in filter(lambda door: door.is_line, self.layout.doors):
+            width, shift = self.numbers[f"{door.dotted}.width"], self.numbers.get(f"{door.dotted}.shift", 0.0)
+            yield (
+                width > 2 * self.doors.boundary_layer * (not door.is_open),
+                f"{door.dotted}: Its width must be above 0, and above twice doors.boundary_layer.",
+            )
+            fits = (shift - width / 2 >= door.run[0] - SLACK) & (shift + width / 2 <= door.run[1] + SLACK)
+            yield (
+                fits,
+                f"{door.dotted}: It would reach beyond its wall, which runs from {door.run[0]:.3g} to {door.run[1]:.3g} m about its middle.",
+            )
+        for name, shape, law in self.layout.groups:
+            fits = self.numbers[f"crowds.{name}.people"] <= self.speed.jam_density * max(shape.area, 1) * (1 + 1e-6)
+            yield (
+                fits if shape.area else True,
+                f"crowds.{name}: More people than fit: they would stand above the jam density.",
+            )
+            if law not in (None, "fixed"):
+                yield is_proper(law, *self.delay_of(name, law)), f"crowds.{name}: Its delay is no distribution."
+            if law and f"crowds.{name}.delay.at_most" not in self.numbers:
+                first, second = self.delay_of(name, law)
+                latest = first if law == "fixed" else upper_bound(law, first, second, 8.0)
+                yield latest <= limits.DELAY_SECONDS, f"crowds.{name}: {TOO_LONG_A_DELAY}."
+        for (name, _), inflow in zip(self.layout.entries, self.arrivals, strict=True):
+            yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
+
+    def discretise(
+        self, method: Any = None, ranges: Any = None, resolution: int | None = None, use: Use = "quick"
+    ) -> Any:
+        """A floor on which anyone has no way out is refused here, so that it can still be drawn."""
+        grid = super().discretise(method, resolution=default_cells(self.layout) if resolution is None else resolution)
+        if not self.open_exits:
+            raise InputError("The floor has no open exit. Add [[exits]]; check draws the floor with its coordinates.")
+        if trapped := (mesh := mesh_of(self.layout, grid.cells)).trapped():
+            raise InputError(
+                f"People of {listed(map(repr, trapped), 5)} have no way out on cells of {mesh.size:.2g} m; check marks them. "
+                "Give their space an exit, or the floor a smaller cell if a gap is too narrow for these."
+            )
+        return grid
+
+    def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
+        from hughes_jax.floor.solve import solve_floor
+
+        return solve_floor(self, method, times, history)
+
+    def solution(self, method: Method, run: Run) -> Evacuation:
+        from hughes_jax.floor.solution import FloorSolution
+
+        return FloorSolution(self, method, run.status, run.outflow, run.snapshots, *run.history)
+
+    def differentiation(self, method: Any, resolution: int | None) -> Differentiation:
+        """On `simulate`'s cells, and on half as many."""
+        return Differentiation(self, self.discretise(method, resolution=resolution), order=None)
+
+    def views(self, result: Any, request: Request) -> View:
+        """With no result, the floor as it was understood."""
+        from hughes_jax.building.views import view_of
+
+        return view_of(self, result, request)
+
+    def inputs(self) -> list[Section]:
+
+        from hughes_jax.floor.views import OF_FLOORS
+
+        return [*super().inputs(), Section("Assumptions about floors", OF_FLOORS)]
+
+    def __repr__(self) -> str:
+        return f"Floor({self.layout.outline.area:.4g} m², exits {self.exit_names})"
+
+
+def _with_shut(layout: Layout, names: Sequence[str]) -> Layout:
+    return dataclasses.replace(
+        layout, shut=tuple(sorted({*layout.shut, *(layout.doors[k].name for k in layout.named(names))}))
+    )

@@ -1,0 +1,64 @@
+"""The parts of a floor. They only describe. A line is two points, and an area is WKT or a shapely polygon, in metres."""
+
+import dataclasses
+from typing import Any
+
+from hughes_jax.core.crowd import Arrivals
+
+
+@dataclasses.dataclass(frozen=True)
+class Exit:
+    """A door in the outline, by its `line`; or an `area`, in which people have left.
+
+    `width` is by default the line's length, and `shift` moves the door along it. `open` lifts the doors' cap.
+    """
+
+    name: str
+    line: Any = None
+    area: Any = None
+    open: bool = False
+    width: Any = None
+    shift: Any = 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Opening:
+    """A gap between two walls, from jamb to jamb. It gets the doors' cap, a count and a derivative."""
+
+    name: str
+    line: Any
+    width: Any = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Group:
+    """So many `people`, or a `density`, over an `area`, by default the whole floor; or one person at each of `positions`.
+
+    `delay` is seconds or a `Distribution`.
+    """
+
+    name: str
+    people: Any = None
+    area: Any = None
+    density: Any = None
+    positions: Any = None
+    delay: Any = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Obstacle:
+    """A pillar `at` a point with a `radius`, which have derivatives; or a fixed `area`."""
+
+    name: str
+    at: Any = None
+    radius: Any = None
+    area: Any = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """People who come onto the floor across a `line`."""
+
+    name: str
+    line: Any
+    arrivals: Arrivals

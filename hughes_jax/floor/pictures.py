@@ -1,0 +1,132 @@
+"""Pictures of a floor and its evacuation, over its plan."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.patches import Circle, Patch
+from matplotlib.patheffects import withStroke
+
+from hughes_jax.core.canvas import ACCENT, DENSITY_LABEL, axes_or_new, label
+from hughes_jax.core.checked import to_host
+from hughes_jax.core.pictures import animation_of
+from hughes_jax.errors import InputError, suggestion
+from hughes_jax.floor.mesh import Mesh, default_cells, mesh_of
+from hughes_jax.floor.model import Floor
+from hughes_jax.readers.plans.shapes import Shape, parts_of
+
+EXIT, OPENING, SHUT, TRAPPED, CROWD = "#009e73", "#0072b2", "0.45", "#d55e00", "#9ecae1"
+MAPS = {
+    "peak_density": f"greatest {DENSITY_LABEL}",
+    "person_seconds": "person-seconds per m²",
+    "clear_time": "clear after (s)",
+}
+MOST_NAMES = 40
+
+
+def floor_size(floor: Floor) -> tuple[float, float]:
+    """Inches that suit its shape."""
+    left, bottom, right, top = floor.layout.outline.bounds
+    return 8.5, float(np.clip(6.5 * (top - bottom) / (right - left) + 1.2, 2.8, 9))
+
+
+def _lines(shape: Shape) -> list[np.ndarray]:
+    return [shapely.get_coordinates(line) for line in parts_of(shape.boundary if shape.area else shape, "LineString")]
+
+
+def _draw(floor: Floor, mesh: Mesh, ax: Axes) -> PolyCollection:
+    """The walls, doors and pillars, over cells that are yet to be coloured."""
+    corners = mesh.size / 2 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ mesh.axes
+    cells = PolyCollection(list(mesh.xy[:, None] + corners[None]), antialiased=False, linewidths=0, rasterized=True)
+    ax.add_collection(cells)
+    ax.add_collection(LineCollection(_lines(floor.layout.outline), colors="0.1", linewidths=1.1))
+    for door in floor.layout.doors:
+        colour, lines = (
+            SHUT if door.name in floor.layout.shut else EXIT if door.is_exit else OPENING,
+            _lines(door.shape),
+        )
+        if door.is_line:
+            (middle, along, _), width = door.frame(), float(floor.numbers[f"{door.dotted}.width"])
+            lines = [
+                middle
+                + np.outer(float(floor.numbers.get(f"{door.dotted}.shift", 0)) + np.array([-1, 1]) * width / 2, along)
+            ]
+        ax.add_collection(LineCollection(lines, colors=colour, linewidths=4 if door.is_line else 2))
+        if len(floor.layout.doors) <= MOST_NAMES:
+            style = {
+                "color": colour,
+                "fontsize": "small",
+                "path_effects": [withStroke(linewidth=3, foreground="white")],
+            }
+            ax.annotate(label(door.name), tuple(lines[0].mean(axis=0)), (4, 5), textcoords="offset points", **style)
+    for name in floor.layout.pillars:
+        x, y, radius = (float(floor.numbers[f"obstacles.{name}.{key}"]) for key in ("x", "y", "radius"))
+        ax.add_patch(Circle((x, y), radius, color="0.25"))
+    ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.autoscale_view()
+    return cells
+
+
+def plot_floor(floor: Floor, ax: Axes | None = None) -> Axes:
+    """The floor as it was understood: its cells, doors and crowds, and whatever has no way out on those cells."""
+    ax, mesh = axes_or_new(ax), mesh_of(floor.layout, default_cells(floor.layout))
+    is_crowded = np.any(
+        [mesh.shares_of(shape) > 0 for _, shape, _ in floor.layout.groups] or [0 * mesh.to_wall], axis=0
+    )
+    is_trapped = np.isinf(mesh.hops()) & bool(floor.open_exits)
+    cells = _draw(floor, mesh, ax)
+    cells.set(
+        facecolor=np.where(is_trapped, TRAPPED, np.where(is_crowded, CROWD, "#eeeeee")).tolist(), edgecolor="white"
+    )
+    cells.set(linewidth=0.3 if len(mesh.xy) < 10_000 else 0, antialiased=len(mesh.xy) < 10_000)
+    if gaps := mesh.narrow_gaps():
+        ax.plot(*np.transpose(gaps), "o", markerfacecolor="none", color=ACCENT, markersize=11)
+    keys = {"people": CROWD, "exit": EXIT, "opening": OPENING, "no way out": TRAPPED, "narrow gap": ACCENT}
+    ax.figure.legend(
+        handles=[Patch(facecolor=colour, label=name) for name, colour in keys.items()],
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+    )
+    ax.set_title(f"{len(mesh.xy):,} cells of {mesh.size:.2g} m", fontsize="medium")
+    return ax
+
+
+def plot_map(solution: Any, ax: Axes | None = None, name: str = "peak_density") -> Axes:
+    """One of a floor's maps: "peak_density", "person_seconds" or "clear_time"."""
+    if name not in MAPS:
+        raise InputError(f"There is no map {name!r}. {suggestion(name, MAPS)}")
+    ax, maps = axes_or_new(ax), solution.maps()
+    values = maps[name] / maps["area"] if name == "person_seconds" else maps[name]
+    cells = _draw(solution.scenario, solution.mesh, ax)
+    cells.set(array=values, cmap="YlOrRd", norm=Normalize(0, values.max() or 1))
+    ax.figure.colorbar(cells, ax=ax, label=MAPS[name], shrink=0.8)
+    return ax
+
+
+def animate_floor(solution: Any, ax: Axes | None = None, frames: int = 40) -> FuncAnimation:
+    """The whole run over the plan. Write it with `.save("run.gif")`."""
+    ax, history = axes_or_new(ax), to_host(solution.require_finished().history)
+    cells = _draw(solution.scenario, solution.mesh, ax)
+    cells.set(array=history.density[0], cmap="YlOrRd", norm=Normalize(0, float(solution.scenario.speed.jam_density)))
+    ax.figure.colorbar(cells, ax=ax, label=DENSITY_LABEL, shrink=0.8)
+    return animation_of(ax, cells, history.times, history.density, float(solution.evacuation_time), frames)
+
+
+def plot_drawing(lines: Mapping[str, list[Shape]], ax: Axes | None = None) -> Axes:
+    """The lines of a drawing, in a colour for each layer."""
+    ax = axes_or_new(ax)
+    for k, (layer, own) in enumerate(lines.items()):
+        ax.add_collection(
+            LineCollection(list(map(shapely.get_coordinates, own)), colors=f"C{k}", linewidths=0.7, label=label(layer))
+        )
+    ax.set(aspect="equal", title="What was found, by layer")
+    ax.autoscale_view()
+    ax.legend(fontsize="small", ncols=1 + len(lines) // 20)
+    return ax

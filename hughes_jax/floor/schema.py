@@ -1,0 +1,97 @@
+"""The tables of a floor's file. It imports no JAX."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hughes_jax.core.distributions import Distribution
+from hughes_jax.readers.schema.base import AnyCase, NonNegative, Number, Positive, Table
+from hughes_jax.readers.schema.questions import ClosureTable, Delay, Name, Named, Pair, ProblemFile
+from hughes_jax.readers.toml import data_path
+
+Point = Annotated[list[Number], Pair]
+Line = Annotated[list[Point], Pair]
+PLANS = (".dxf", ".dwg", ".wkt", ".geojson", ".json", ".xml", ".zip", ".scenario")
+"""A file with such a name stands for a floor of that plan."""
+
+
+class FloorTable(Table):
+    plan: str | None = None
+    outline: str | None = None
+    unit: Annotated[Literal["m", "cm", "mm", "ft", "in"], AnyCase] | None = None
+    layers: dict[Literal["walkable", "obstacles", "exits", "crowds"], Name | list[Name]] = {}
+    cell: Positive | None = None
+    shut: list[Name] = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.plan is None) == (self.outline is None):
+            raise ValueError("Give either the file of a plan, or an outline as WKT")
+        if self.outline and (self.unit or self.layers):
+            raise ValueError("unit and layers are for a plan. An outline is in metres")
+        return self
+
+
+class OpeningTable(Named):
+    line: Line | None = None
+    width: Positive | None = None
+
+
+class ExitTable(OpeningTable):
+    area: str | None = None
+    open: bool | None = None
+    shift: Number | None = None
+
+
+class GroupTable(Named):
+    people: NonNegative | None = None
+    density: NonNegative | None = None
+    positions: list[Point] | None = None
+    area: str | None = None
+    delay: Delay | None = None
+
+
+class ObstacleTable(Named):
+    at: Point | None = None
+    radius: Positive | None = None
+    area: str | None = None
+
+
+class EntryTable(Table):
+    name: Name | None = None
+    line: Line
+    times: Annotated[list[NonNegative], Field(min_length=1)]
+    people: list[NonNegative] | None = None
+
+
+class FloorFile(ProblemFile):
+    floor: FloorTable
+    exits: list[ExitTable] = []
+    openings: list[OpeningTable] = []
+    crowds: list[GroupTable] = []
+    obstacles: list[ObstacleTable] = []
+    arrivals: list[EntryTable] = []
+    closures: list[ClosureTable] = []
+
+    @model_validator(mode="after")
+    def _is_level(self) -> Self:
+        if "stairs" in self.model_fields_set:
+            raise ValueError("[stairs] would be ignored, as a floor has none. Remove it")
+        return self
+
+    @property
+    def has_random_delays(self) -> bool:
+        return any(each.delay and isinstance(each.delay.value(), Distribution) for each in self.crowds)
+
+    def data_paths(self, path: Path) -> list[Path]:
+        return [data_path(path, self.floor.plan)] if self.floor.plan else []
+
+
+def is_own(data: dict[str, Any]) -> bool:
+    return "floor" in data
+
+
+def standing_for(path: Path) -> dict[str, Any] | None:
+    """The tables that a plan's own file stands for."""
+    return {"floor": {"plan": path.name}} if path.suffix.lower() in PLANS else None

@@ -1,0 +1,242 @@
+"""One time step of a floor: what people feel, the cost to each exit, their choice among the exits, and their walk."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax.core.checked import Scalar
+from hughes_jax.core.kernels import at_least
+from hughes_jax.floor.links import Links
+from hughes_jax.floor.model import Floor
+from hughes_jax.numerics.autodiff import computed_once
+from hughes_jax.numerics.delays import Delays
+from hughes_jax.numerics.ending import Emptying, Ending
+from hughes_jax.numerics.flow import Cells, Flow
+from hughes_jax.numerics.marching import Stepper
+
+FAR = 1e6
+BLUR = 0.5
+"""The metres of cost over which people part for two exits, where they count the wait."""
+RIDGE = 0.05
+"""Directions are blurred where the cost drops by less than this share of a cell's own."""
+CRAWL = 0.1
+"""People who judge over time and space take even a standstill to move at this share of the free speed."""
+ROUNDS = 24
+"""Of the cost to safety in each step, for people with no memory. Others need one."""
+CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
+Fields = Float[Array, "exits cells"]
+Doorways = Float[Array, " doors"]
+
+
+class State(eqx.Module):
+    density: Cells
+    """Of those who have started."""
+    felt: Cells
+    """The cost of a metre, as people judge it."""
+    to_exit: Fields
+    tolls: Float[Array, " exits"]
+    waiting: Float[Array, " delays"]
+    entered: Float[Array, " entries"]
+    through: Doorways
+    steps: Scalar
+    remaining: Scalar
+    mean_steps: Scalar
+    emptying: Emptying
+    maps: Float[Array, "2 cells"] | None
+    """The sum of the density over the steps, and its peak."""
+
+
+class FloorStepper(Stepper[State]):
+    """Flows are densities a step. For the first `settling` steps nobody moves, while the costs find their way."""
+
+    links: Links = eqx.field(static=True)
+    floor: Floor
+    flow: Flow
+    step: Scalar
+    settling: int = eqx.field(static=True)
+    people: Scalar
+    ending: Ending
+    by_walls: Cells
+    """The cost that walls and pillars add."""
+    free: Cells | None
+    """The share of each cell that no pillar covers."""
+    at_door: Cells
+    """The share of each cell that can step through its door,"""
+    to_door: Cells
+    """and how many metres that is."""
+    capacities: Doorways
+    """In people a second."""
+    closing_times: Doorways | None
+    is_lost: Bool[Array, " cells"] | None
+    """Where there is no way out once all have closed."""
+    delayed: Float[Array, "delays cells"]
+    delays: Delays
+    entries: Float[Array, "entries cells"]
+
+    def clock(self, steps: Scalar) -> Scalar:
+        return (steps - self.settling) * self.step
+
+    def standing(self, waiting: Float[Array, " delays"]) -> Cells | float:
+        """The density of those who have yet to start."""
+        return jnp.sum(waiting[:, None] * self.delayed, axis=0) if waiting.size else 0.0
+
+    def _felt(self, before: Cells, density: Cells) -> Cells:
+        """memory × d(felt)/dt = cost - felt + sight² × its Laplacian. Where a step would overshoot, it is shortened."""
+        routing: Any = self.floor.routing
+        cost, crawl = self.floor.cost_per_metre(density), CRAWL * jnp.minimum(routing.memory + routing.sight, 1)
+        cost = cost * (1 + crawl) / (1 + crawl * cost)
+        spread = (routing.sight / self.links.size) ** 2
+        around = jnp.sum(self.links.around(before) - before[None], axis=0)
+        return computed_once(
+            before + (cost - before + spread * around) / jnp.maximum(routing.memory / self.step, 1 + 5 * spread)
+        )
+
+    def _closed(self, steps: Scalar) -> Doorways | None:
+        if self.closing_times is None:
+            return None
+        span = jnp.maximum(jnp.minimum(2 * self.closing_times, CLOSING_SECONDS), self.step)
+        share = (self.clock(steps) + self.step / 2 - self.closing_times) / span + 0.5
+        return jnp.where((share >= 1) | (self.closing_times <= 0), 1, jnp.where(share < 0, 0, share))
+
+    def _through_door(self, to_exit: Fields, cost: Cells, closed: Doorways | None) -> tuple[Fields, Fields]:
+        """The cost to each exit by way of a cell's own door, and the share of the cell that goes that way."""
+        links, is_near, near = self.links, self.at_door > 0, cost * self.to_door
+        by_door = jnp.where(links.exit_of & is_near[None], near[None], FAR)
+        share = jnp.where(links.exit_of, self.at_door[None], 0)
+        if links.partners is None:
+            return by_door, share
+        crossing, beyond = near + links.partners.take(near) + RIDGE * links.size, jax.vmap(links.partners.take)(to_exit)
+        is_way = is_near & (links.partners.index >= 0)
+        is_way = is_way if closed is None else is_way & (links.doors.take(closed) < 1)
+        is_best = jnp.clip(3 * (to_exit - beyond) / crossing[None] - 1.5, 0, 1)
+        return jnp.where(is_way[None], beyond + crossing[None], by_door), jnp.where(
+            is_way[None], self.at_door[None] * is_best, share
+        )
+
+    def _renewed(self, around: Float[Array, "exits 4 cells"], by_door: Fields, cost: Cells) -> Fields:
+        """One round of the upwind eikonal update. It does not keep the lesser of old and new, so that costs can rise."""
+        first, second = (_least(around[:, k], around[:, k + 1]) for k in (0, 2))
+        own = (cost * self.links.size)[None]
+        apart = _least(jnp.abs(first - second), own)
+        return _least(_least(first, second) + (apart + jnp.sqrt(2 * own**2 - apart**2)) / 2, by_door)
+
+    def _choice(self, state: State, closed: Doorways | None) -> tuple[Fields | float, Float[Array, " exits"]]:
+        """The share of each cell that heads for each exit, and the tolls after one damped Newton step."""
+        exits, size = state.tolls.size, self.links.size
+        if exits == 1:
+            return 1.0, state.tolls
+        queueing = self.floor.routing.queueing
+        blur = jnp.hypot(BLUR * jnp.minimum(queueing, 1), size / 2)
+        tolls = state.tolls if closed is None else state.tolls + jnp.where(closed[:exits] < 1, 0, CLOSED_COST)
+        share = jax.nn.softmax(-(state.to_exit + tolls[:, None]) / blur, axis=0)
+        people, flows = share * (state.density * size**2)[None], self.capacities[:exits]
+        price = queueing * self.floor.speed.free_speed / flows
+        miss = price * jnp.sum(people, axis=1) - state.tolls
+        # What all tolls miss alike changes nobody's choice, and is made up at once.
+        common = jnp.sum(flows * miss) / jnp.sum(flows)
+        change = (miss - common) / (2 + 2 * price * jnp.sum(people * (1 - share), axis=1) / blur)
+        return share, state.tolls + common + jnp.clip(change, -4 * blur, 4 * blur)
+
+    def _directions(self, state: State, closed: Doorways | None, cost: Cells) -> tuple[Array, Cells, Fields, Array]:
+        """The share of each cell that heads each way, and that for its door; the new costs; and the new tolls."""
+        around = self.links.around_each(state.to_exit, FAR)
+        by_door, through = self._through_door(state.to_exit, cost, closed)
+        share, tolls = self._choice(state, closed)
+        drops = at_least(state.to_exit[:, None] - around, 0.0)
+        steep = (drops[:, 0] + drops[:, 1]) ** 2 + (drops[:, 2] + drops[:, 3]) ** 2 + (RIDGE * self.links.size) ** 2
+        ways = jnp.sum((share * (1 - through) * jax.lax.rsqrt(steep))[:, None] * drops, axis=0)
+        to_exit = self._renewed(around, by_door, cost)
+        if not self.floor.has_memory:
+            again = jax.checkpoint(lambda _, old: self._renewed(self.links.around_each(old, FAR), by_door, cost))
+            to_exit = jax.lax.fori_loop(1, ROUNDS, again, to_exit)
+        return ways, jnp.sum(share * through, axis=0), to_exit, tolls
+
+    def _admitted(self, state: State, room: Cells) -> tuple[Cells | float, Float[Array, " entries"], Scalar | float]:
+        """The density that comes in, all who have entered, and those who have yet to."""
+        if not self.floor.arrivals:
+            return 0.0, state.entered, 0.0
+        size, clock = self.links.size, self.clock(state.steps + 1)
+        due = jnp.stack([inflow.by(clock) for inflow in self.floor.arrivals]) * (state.steps >= self.settling)
+        widths = np.array([line.length for _, line in self.floor.layout.entries], room.dtype)
+        places = self.entries * (room * self.flow.capacity * self.step)[None] * widths[:, None]
+        most = jnp.sum(places, axis=1)
+        coming = _least(due - state.entered, most)
+        in_all = jnp.stack([inflow.people[-1] for inflow in self.floor.arrivals])
+        outside = in_all - state.entered - coming
+        outside = jnp.sum(jnp.where(outside > 30 * jnp.finfo(room.dtype).eps * in_all, outside, 0))
+        return (
+            jnp.sum(places * (coming / at_least(most, 1e-12))[:, None], axis=0) / size**2,
+            state.entered + coming,
+            outside,
+        )
+
+    def advance(self, state: State) -> State:
+        links, size, has_begun = self.links, self.links.size, state.steps >= self.settling
+        waiting = state.waiting
+        if waiting.size:
+            waiting = jnp.where(has_begun, self.delays.waiting(at_least(self.clock(state.steps), 0.0), self.step, 4), 1)
+        moving = state.density + self.standing(state.waiting - waiting)
+        density, closed = computed_once(moving + self.standing(waiting)), self._closed(state.steps)
+        felt = self._felt(state.felt, density)
+        ways, for_door, to_exit, tolls = self._directions(state, closed, felt + self.by_walls)
+
+        demand, supply = self.flow.demand_and_supply(density)
+        demand = demand * moving / at_least(density, 1e-12) if waiting.size else demand
+        rate, room = jnp.where(has_begun, self.step / size, 0), supply / self.flow.capacity
+        demand, room = computed_once(demand * rate), computed_once(room if self.free is None else room * self.free)
+        sent = _least(
+            demand[None] * ways * links.neighbours.take(room),
+            links.faces.astype(room.dtype) * (self.flow.capacity * rate),
+        )
+        asked = (
+            demand
+            * for_door
+            * (1.0 if links.partners is None else jnp.where(links.partners.index >= 0, links.partners.take(room), 1))
+        )
+        wanted = links.doors.sum(asked) * size**2
+        most = self.capacities * self.step * (1.0 if closed is None else 1 - closed)
+        passed = jnp.where(wanted > most, most / jnp.where(wanted > most, wanted, 1), 1)
+        leaving = computed_once(asked * links.doors.take(passed))
+        coming, entered, outside = self._admitted(state, room)
+        moving = moving - jnp.sum(sent, axis=0) + links.neighbours.sum(sent) - leaving + coming
+        moving = moving if links.partners is None else moving + links.partners.sum(leaving)
+
+        density = moving + self.standing(waiting)
+        remaining = able = jnp.sum(density) * size**2 + outside
+        if self.is_lost is not None and self.closing_times is not None:
+            is_over = (
+                self.clock(state.steps)
+                > jnp.max(jnp.where(self.closing_times < FAR, self.closing_times, 0)) + CLOSING_SECONDS
+            )
+            able = jnp.sum(jnp.where(is_over & self.is_lost, 0, density)) * size**2 + outside
+        maps = (
+            None
+            if state.maps is None
+            else jnp.stack([state.maps[0] + density * has_begun, jnp.maximum(state.maps[1], density)])
+        )
+        return State(
+            density=moving,
+            felt=felt,
+            to_exit=to_exit,
+            tolls=tolls,
+            waiting=waiting,
+            entered=entered,
+            through=state.through + wanted * passed,
+            steps=state.steps + 1,
+            remaining=remaining,
+            mean_steps=state.mean_steps + has_begun * (state.remaining + remaining) / (2 * self.people),
+            emptying=self.ending.advance(state.emptying, able, state.remaining - remaining, state.steps),
+            maps=maps,
+        )
+
+    def is_running(self, state: State) -> Bool[Array, ""]:
+        return self.ending.is_running(state.emptying)
+
+
+def _least(first: Any, second: Any) -> Array:
+    """As `minimum`, whose derivative costs twice as much for sharing out a tie."""
+    return jnp.where(first > second, second, first)

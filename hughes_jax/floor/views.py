@@ -1,0 +1,114 @@
+"""A floor and its results as tables and pictures."""
+
+from collections.abc import Callable
+from typing import Any
+
+import lazy_loader
+import numpy as np
+
+from hughes_jax.core.formatting import shown
+from hughes_jax.core.solution import Evacuation
+from hughes_jax.core.views import Request, Section, View, figure_of, people_out_at, view_of_ranking, view_of_run
+from hughes_jax.errors import listed, warn
+from hughes_jax.floor.mesh import default_cells, mesh_of
+from hughes_jax.floor.model import Floor
+
+pictures: Any = lazy_loader.load("hughes_jax.floor.pictures", suppress_warning=True)  # matplotlib is slow to import
+common: Any = lazy_loader.load("hughes_jax.core.pictures", suppress_warning=True)
+OF_FLOORS = (
+    "The floor is level. People start spread evenly over their area, and gaps under 0.3 m are closed. Only exits and "
+    "named openings have the doors' cap; any other gap passes what the speed law allows."
+)
+
+
+def _over_plan(floor: Floor, plot: Callable[[Any], Any]) -> Callable[[], Any]:
+    return lambda: figure_of(pictures.floor_size(floor), plot)()
+
+
+def _on_gaps(mesh: Any) -> list[str]:
+    gaps = [f"({x:.1f}, {y:.1f})" for x, y in mesh.narrow_gaps()]
+    note = (
+        f"Gaps at {listed(gaps, 4)} are under two cells of {mesh.size:.2g} m wide, and pass too few people or none. "
+        "Name them as [[openings]], or give the floor a smaller cell."
+    )
+    return [note] if gaps else []
+
+
+def _of_plan(floor: Floor) -> View:
+    layout = floor.layout
+    mesh = mesh_of(layout, default_cells(layout))
+    notes = _on_gaps(mesh)
+    if not floor.open_exits:
+        notes.append("The floor has no open exit. Add [[exits]], at the coordinates that the picture shows.")
+    elif trapped := mesh.trapped():
+        notes.append(f"People of {listed(map(repr, trapped))} have no way out.")
+    warn(*notes)
+    record = {
+        "area": layout.outline.area,
+        "people": floor.head_count(),
+        "exits": floor.exit_names,
+        "openings": floor.counted_places[len(layout.exits) :],
+        "cell": mesh.size,
+        "cells": len(mesh.xy),
+    }
+    text = f"Area: {record['area']:,.1f} m², in {len(mesh.xy):,} cells of {mesh.size:.2g} m. People: {shown(record['people'])}."
+    parts = [
+        (
+            door.dotted,
+            f"{shown(float(floor.numbers[f'{door.dotted}.width']))} m" if door.is_line else "an area",
+            door.shape,
+        )
+        for door in layout.doors
+    ]
+    parts += [
+        (f"crowds.{n}", f"{shown(float(floor.numbers[f'crowds.{n}.people']))} people", s) for n, s, _ in layout.groups
+    ]
+    rows = [(name, size, f"{shape.centroid.x:.1f}, {shape.centroid.y:.1f}") for name, size, shape in parts]
+    section = Section("Parts", text, [("part", "size", "at (m)"), *rows] if rows else (), 60)
+    return View(
+        record, [section], {"check.png": _over_plan(floor, lambda ax: pictures.plot_floor(floor, ax))}, warnings=notes
+    )
+
+
+def _of_run(solution: Any, request: Request) -> View:
+    floor, usual, mesh, end = solution.scenario, view_of_run(solution), solution.mesh, float(solution.evacuation_time)
+    times, level = solution.outflow.times[0], min(0.25, floor.head_count() / 256)
+    passed = dict(zip(floor.counted_places, solution.through, strict=True))
+    clear = {
+        name: float(np.interp(counts[-1] - level, counts, times)) if counts[-1] > 2 * level else None
+        for name, counts in passed.items()
+    }
+    clear[max(floor.exit_names, key=lambda name: clear[name] or 0)] = end
+    record = usual.record | {
+        "exit_clear": {name: clear[name] for name in floor.exit_names},
+        "through": {name: passed[name][-1] for name in floor.counted_places if name not in floor.exit_names},
+        "times": request.times,
+        "people_out": people_out_at(solution, request.times).sum(axis=0),
+        "cell": mesh.size,
+        "cells": len(mesh.xy),
+    }
+    rows = [(name, shown(counts[-1], ".1f"), shown(clear[name], ".0f")) for name, counts in passed.items()]
+    sections = [Section("Result", usual.sections[0].text, [("exit or opening", "people", "last (s)"), *rows], 40)]
+    if counts := [(shown(t), shown(out, ".1f")) for t, out in zip(request.times, record["people_out"], strict=True)]:
+        sections.append(Section("People out", "", [("time (s)", "people out"), *counts]))
+    captions = {
+        "peak_density.png": "The greatest density at each point, which shows the queues.",
+        "person_seconds.png": "Where people spend their time.",
+        "clear_time.png": "When each point is clear.",
+    }
+    files = {
+        file: _over_plan(floor, lambda ax, file=file: pictures.plot_map(solution, ax, file[:-4])) for file in captions
+    }
+    files |= {
+        "maps.npz": solution.maps,
+        "simulation.png": figure_of((6.4, 4.2), lambda ax: common.plot_people_out(solution, ax)),
+        "simulation.gif": _over_plan(floor, lambda ax: pictures.animate_floor(solution, ax)),
+    }
+    warn(*(notes := _on_gaps(mesh)))
+    return View(record, sections, usual.files | files, captions | {"simulation.png": "People out by each exit."}, notes)
+
+
+def view_of(floor: Floor, result: Any, request: Request) -> View:
+    if result is None:
+        return _of_plan(floor)
+    return _of_run(result, request) if isinstance(result, Evacuation) else view_of_ranking(result)

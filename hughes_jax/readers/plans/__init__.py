@@ -1,0 +1,1 @@
+"""Floor plans as shapes in metres, a module for each family of formats."""

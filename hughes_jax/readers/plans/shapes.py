@@ -1,0 +1,108 @@
+"""What a plan holds, and the geometry that all formats need."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import sparse, spatial
+from scipy.sparse import csgraph
+
+from hughes_jax import limits
+from hughes_jax.errors import InputError, listed
+
+Shape = Any
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+GAP = 0.02
+"""Ends of lines that are closer than this many metres are meant to meet."""
+THIN_WALL = 0.01
+"""The thickness of a wall that is drawn as one line."""
+SPECK = 0.01
+"""A shape of fewer square metres is a slip of the pen."""
+ACROSS = (2.0, 5000.0)
+"""A plan that is not so many metres across is in another unit."""
+
+
+@dataclasses.dataclass(frozen=True)
+class FloorPlan:
+    """Exits are lines or areas, and openings lines. Each crowd has an area, and perhaps a head count."""
+
+    walkable: Shape
+    exits: Sequence[Shape] = ()
+    crowds: Sequence[tuple[Shape, float | None]] = ()
+    openings: Sequence[Shape] = ()
+
+
+class NoOutlineError(InputError):
+    """A drawing that encloses no floor. It keeps its lines by layer, so that they can be shown."""
+
+    def __init__(self, message: str, lines: Mapping[str, list[Shape]]) -> None:
+        super().__init__(message)
+        self.lines = lines
+
+
+def parts_of(shape: Shape, kind: str = "Polygon") -> list[Shape]:
+    """Its single shapes of one kind, however deeply they are collected."""
+    if hasattr(shape, "geoms"):
+        return [part for each in shape.geoms for part in parts_of(each, kind)]
+    return [shape] if shape.geom_type == kind and not shape.is_empty else []
+
+
+def merged(shapes: Iterable[Shape]) -> Shape:
+    """The area that they cover, even if an outline crosses itself."""
+    return shapely.union_all([part for shape in shapes for part in parts_of(shapely.make_valid(shape))])
+
+
+def with_ends_joined(lines: Sequence[Shape]) -> list[Shape]:
+    """Ends within `GAP` of each other are moved onto the first of them."""
+    points = [shapely.get_coordinates(line) for line in lines]
+    ends = np.array([each[[0, -1]] for each in points]).reshape(-1, 2)
+    pairs = spatial.KDTree(ends).query_pairs(GAP, output_type="ndarray")
+    groups = csgraph.connected_components(sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(ends),) * 2), False)[1]
+    moved = ends[np.unique(groups, return_index=True)[1][groups]].reshape(-1, 2, 2)
+    return [shapely.LineString([first, *each[1:-1], last]) for each, (first, last) in zip(points, moved, strict=True)]
+
+
+def enclosed(lines: Sequence[Shape]) -> tuple[list[Shape], list[Shape]]:
+    """The areas that some lines enclose, each without its holes; and the lines that enclose nothing."""
+    if not lines:
+        return [], []
+    faces, cuts, dangles, _ = shapely.polygonize_full(
+        parts_of(shapely.union_all(with_ends_joined(lines)), "LineString")
+    )
+    areas = [shapely.Polygon(face.exterior) for face in parts_of(faces)]
+    return [area for area in areas if area.area > SPECK], parts_of(cuts, "LineString") + parts_of(dangles, "LineString")
+
+
+def as_walls(lines: Iterable[Shape]) -> list[Shape]:
+    return [line.buffer(THIN_WALL / 2, cap_style="square", join_style="mitre") for line in lines]
+
+
+def require_plausible(shape: Shape, unit: str) -> None:
+    """Refuse a plan, already in metres, whose size says that its unit is wrong."""
+    left, bottom, right, top = shape.bounds
+    if not ACROSS[0] <= (across := max(right - left, top - bottom)) <= ACROSS[1]:
+        raise InputError(
+            f"Read in {unit}, the plan is {across:.4g} m across, which is hardly a floor. State its true unit in the "
+            f'[floor] table, as in unit = "m". Choose from: {listed(METRES)}.'
+        )
+
+
+def shape_of(value: Any) -> Shape:
+    """From WKT, or from a shape."""
+    if not isinstance(value, str | shapely.Geometry):
+        raise InputError(f'Expected WKT such as "POLYGON ((0 0, 9 0, 9 5, 0 5, 0 0))", not {value!r:.80}.')
+    if isinstance(value, str):
+        steps = np.array([1 if mark == "(" else -1 for mark in re.findall(r"[()]", value)], int)
+        limits.require_within(
+            int(np.cumsum(steps).max(initial=0)), limits.NESTING, "brackets within brackets", "Flatten it."
+        )
+    try:
+        shape = shapely.force_2d(shapely.from_wkt(value.strip()) if isinstance(value, str) else value)
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"This is not valid WKT: {error}. A ring must end where it begins.") from error
+    if shape.is_empty or not np.isfinite(shapely.get_coordinates(shape)).all():
+        raise InputError("A shape is empty, or has a coordinate that is no finite number.")
+    return shape
