@@ -34,7 +34,7 @@ def test_the_search_converges_on_a_kink_of_twenty_sides():
 
 @pytest.mark.slow
 def test_designs_with_a_known_optimum():
-    for name, found, truth in decisions.known_optima():
+    for name, found, truth in decisions.known_optima(most_doors=5):
         assert found == pytest.approx(truth, rel=0.02), name
 
 

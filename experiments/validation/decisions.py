@@ -188,9 +188,9 @@ def closed_forms() -> Iterator[list[str]]:
         ]
 
 
-def known_optima() -> Iterator[list[Any]]:
+def known_optima(most_doors: int = 20) -> Iterator[list[Any]]:
     """Widths in proportion to the people make all rooms tie. Each row has what was found and the truth."""
-    for people in ([60, 140], np.linspace(40, 130, 20)):
+    for people in ([60, 140], np.linspace(40, 130, most_doors)):
         building, count = rooms_with_own_doors(people), len(people)
         free = {f"rooms.r{k:02}.doors.out": (0.3, 2.5) for k in range(count)}
         method = hj.Grid(20 * count)

@@ -6,7 +6,7 @@ import functools
 import math
 import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Literal
 
 import equinox as eqx
@@ -48,6 +48,9 @@ _UNDECLARED = Parameter(range=(-math.inf, math.inf))
 _OF_A_NETWORK = Parameter("weight", range=(-8.0, 8.0))
 
 
+_known: dict[Hashable, dict[str, tuple[int, Parameter]]] = {}
+
+
 def path_of(keys: tuple[Any, ...]) -> str:
     return jax.tree_util.keystr(keys, simple=True, separator=".")
 
@@ -72,7 +75,7 @@ def _is_number(leaf: Any, hint: Any) -> bool:
     return bool(re.search(r"\bFloat", str(hint)) or not (np.ndim(leaf) or re.search(r"\b[iI]nt\b", str(hint))))
 
 
-def _numbers(module: eqx.Module, prefix: str) -> Iterator[tuple[str, Any, Parameter]]:
+def _numbers(module: eqx.Module, prefix: str) -> Iterator[tuple[str, Parameter]]:
     def is_part(node: Any) -> bool:
         return node is not module and isinstance(node, eqx.Module)
 
@@ -83,17 +86,39 @@ def _numbers(module: eqx.Module, prefix: str) -> Iterator[tuple[str, Any, Parame
             yield from _numbers(node, f"{prefix}{own}.")
         elif _is_number(node, hint):
             stated = (each for each in getattr(hint, "__metadata__", ()) if isinstance(each, Parameter))
-            yield prefix + own, node, next(stated, _UNDECLARED if isinstance(module, Checked) else _OF_A_NETWORK)
+            yield prefix + own, next(stated, _UNDECLARED if isinstance(module, Checked) else _OF_A_NETWORK)
+
+
+class _Shape:
+    """All that decides which leaves of a module are numbers. Walking it anew for each name would take too long."""
+
+    def __init__(self, module: eqx.Module) -> None:
+        self.leaves, self.structure = jax.tree.flatten(module)
+        self.kinds = tuple((getattr(leaf, "dtype", type(leaf)), getattr(leaf, "ndim", 0)) for leaf in self.leaves)
+
+    def numbers(self) -> dict[str, tuple[int, Parameter]]:
+        """By path: the place of each among the leaves, and what it is."""
+        if (found := _known.get(key := (self.structure, self.kinds))) is None:
+            module = self.structure.unflatten(self.leaves)
+            order = {path_of(keys): k for k, (keys, _) in enumerate(jax.tree.leaves_with_path(module))}
+            found = {
+                path: (order[path], dataclasses.replace(own, slot=(path, None))) for path, own in _numbers(module, "")
+            }
+            if len(_known) > 256:
+                _known.clear()
+            _known[key] = found
+        return found
 
 
 def numbers_in(module: eqx.Module) -> dict[str, Any]:
     """Each number or array of numbers, by its path."""
-    return {path: leaf for path, leaf, _ in _numbers(module, "")}
+    shape = _Shape(module)
+    return {path: shape.leaves[k] for path, (k, _) in shape.numbers().items()}
 
 
 def declared_in(module: eqx.Module) -> dict[str, Parameter]:
     """What each of them is, as its field's annotation says."""
-    return {path: dataclasses.replace(own, slot=(path, None)) for path, _, own in _numbers(module, "")}
+    return {path: own for path, (_, own) in _Shape(module).numbers().items()}
 
 
 def with_numbers(tree: Any, numbers: Mapping[str, Any]) -> Any:

@@ -136,7 +136,7 @@ def _prepared(floor: Floor, grid: Grid, history: bool) -> tuple[FloorStepper, St
         floor=floor,
         flow=flow,
         step=COURANT * links.size / fastest,
-        settling=(links.mesh.longest_way * 3 // 2) // (1 if floor.has_memory else ROUNDS) + 30,
+        settling=(links.mesh.longest_way * 3 // 2) // ROUNDS[floor.has_memory] + 30,
         people=people,
         ending=Ending.of(people, jnp.min(flows)),
         by_walls=by_walls,

@@ -25,8 +25,11 @@ RIDGE = 0.05
 """Directions are blurred where the cost drops by less than this share of a cell's own."""
 CRAWL = 0.1
 """People who judge over time and space take even a standstill to move at this share of the free speed."""
-ROUNDS = 24
-"""Of the cost to safety in each step, for people with no memory. Others need one."""
+ROUNDS = {True: 3, False: 24}
+"""Of the cost to safety in each step, for people with a memory and without.
+
+A round carries a change one cell. With fewer, a growing queue raises the cost faster, and people walk away from it.
+"""
 CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
 Fields = Float[Array, "exits cells"]
 Doorways = Float[Array, " doors"]
@@ -150,9 +153,8 @@ class FloorStepper(Stepper[State]):
         steep = (drops[:, 0] + drops[:, 1]) ** 2 + (drops[:, 2] + drops[:, 3]) ** 2 + (RIDGE * self.links.size) ** 2
         ways = jnp.sum((share * (1 - through) * jax.lax.rsqrt(steep))[:, None] * drops, axis=0)
         to_exit = self._renewed(around, by_door, cost)
-        if not self.floor.has_memory:
-            again = jax.checkpoint(lambda _, old: self._renewed(self.links.around_each(old, FAR), by_door, cost))
-            to_exit = jax.lax.fori_loop(1, ROUNDS, again, to_exit)
+        again = jax.checkpoint(lambda _, old: self._renewed(self.links.around_each(old, FAR), by_door, cost))
+        to_exit = jax.lax.fori_loop(1, ROUNDS[self.floor.has_memory], again, to_exit)
         return ways, jnp.sum(share * through, axis=0), to_exit, tolls
 
     def _admitted(self, state: State, room: Cells) -> tuple[Cells | float, Float[Array, " entries"], Scalar | float]:

@@ -17,6 +17,7 @@ from hughes_jax.errors import InputError, listed, suggestion, warn
 from hughes_jax.readers.plans.shapes import (
     GAP,
     METRES,
+    SPECK,
     FloorPlan,
     NoOutlineError,
     Shape,
@@ -111,6 +112,17 @@ def _outline(drawing: _Drawing, layers: list[str]) -> Shape:
     return floor.difference(merged(as_walls(line for line in loose if line.length > 1)))
 
 
+def _in_order(lines: Sequence[Shape]) -> list[Shape]:
+    """As they were drawn: closed lines as areas, and open ones as they are, unless they close together."""
+    areas, loose = enclosed([line for line in lines if not line.is_closed])
+    own = [
+        merged([shapely.Polygon(line.coords)]) if line.is_closed and len(line.coords) > 3 else line for line in lines
+    ]
+    return (
+        [shape for shape in own if shape.area > SPECK or not (areas or shape.area)] + areas + (loose if areas else [])
+    )
+
+
 def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) -> FloorPlan:
     try:
         document = ezdxf.readfile(path) if signature(path).startswith(b"AutoCAD Binary") else recover.readfile(path)[0]  # pyright: ignore[reportPrivateImportUsage]
@@ -135,15 +147,7 @@ def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) 
         warn(
             f"Lines on these layers lie on the floor, and are not used: {listed(unused)}. If people cannot walk through them, add layers = {{ obstacles = [...] }}."
         )
-    exits = [
-        shapely.Polygon(line.coords) if line.is_ring else line for line in drawing.on(roles["exits"]) if line.is_ring
-    ]
-    areas, doors = enclosed([line for line in drawing.on(roles["exits"]) if not line.is_ring])
-    rings = [line for line in drawing.on(roles["crowds"]) if line.is_ring]
-    crowds = [shapely.Polygon(ring.coords) for ring in rings] + enclosed(
-        [line for line in drawing.on(roles["crowds"]) if not line.is_ring]
-    )[0]
+    exits = [shape for shape in _in_order(drawing.on(roles["exits"])) if shape.length > 0.1]
+    crowds = [shape for shape in _in_order(drawing.on(roles["crowds"])) if shape.area]
     heads = [sum(count for point, count in drawing.counts if crowd.covers(point)) or None for crowd in crowds]
-    return FloorPlan(
-        floor, [*exits, *areas, *(door for door in doors if door.length > 0.1)], list(zip(crowds, heads, strict=True))
-    )
+    return FloorPlan(floor, exits, list(zip(crowds, heads, strict=True)))

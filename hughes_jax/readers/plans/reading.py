@@ -33,6 +33,8 @@ _KINDS = {
     "crowds": ("crowd",),
 }
 """The usual values of a GeoJSON feature's `type`."""
+CROWDED = 3.0
+"""People per m²."""
 EQUATOR, SQUARED_ECCENTRICITY = 6378137.0, 0.00669438
 
 
@@ -93,6 +95,12 @@ def _vadere_shape(element: Any) -> Shape:
     return merged([shapely.Polygon([(point["x"], point["y"]) for point in shape["points"]])])
 
 
+def _roomy(source: Shape, people: float | None, floor: Shape) -> Shape:
+    """A source lets people in as there is room. Here all are there at once, so a crowded one is enlarged."""
+    areas = (source.buffer(0.1 * k).intersection(floor) for k in range(50))
+    return next((area for area in areas if (people or 0) <= CROWDED * area.area), source)
+
+
 def _read_vadere(topography: Any) -> FloorPlan:
     """Walls are thin polygons in a box, so only the free space that holds sources is the floor."""
     box = _vadere_shape({"shape": topography["attributes"]["bounds"] | {"type": "RECTANGLE"}})
@@ -112,7 +120,8 @@ def _read_vadere(topography: Any) -> FloorPlan:
     used = [space for space in spaces if any(space.intersection(area).area > area.area / 2 for area, _ in crowds)]
     if topography.get("stairs"):
         warn("The scenario's stairs are read as level floor, on which people are quicker.")
-    return FloorPlan(merged(used or spaces), list(map(_vadere_shape, targets)), crowds)
+    floor = merged(used or spaces)
+    return FloorPlan(floor, list(map(_vadere_shape, targets)), [(_roomy(*crowd, floor), crowd[1]) for crowd in crowds])
 
 
 def _read(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) -> FloorPlan:

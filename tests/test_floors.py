@@ -1,0 +1,110 @@
+"""Floors, against flows by hand and the corridor's continuum."""
+
+import json
+
+import jax
+import numpy as np
+import pytest
+from shapely import box
+
+import hughes_jax as hj
+from experiments.validation import floors
+from experiments.validation.cases import load_cases
+
+
+def room(*doors, people=200, **options):
+    exits = [hj.Exit(name, [[x, 4.5], [x, 5.5]]) for name, x in doors]
+    return hj.Floor(
+        box(0, 0, 10, 10), exits, [hj.Group("all", people, delay=options.pop("delay", None))], preset="imo", **options
+    )
+
+
+def test_a_queue_at_one_door_takes_its_flow_time_wherever_the_door_is():
+    for shift in (0.0, 1.13, -4.4):
+        solution = hj.simulate(hj.with_parameters(floors.one_door(), {"exits.door.shift": shift}))
+        assert 200 / 1.56 < solution.evacuation_time < 135 and abs(solution.imbalance) < 1e-9
+    with pytest.raises(hj.InputError, match="beyond its wall"):
+        hj.simulate(hj.with_parameters(floors.one_door(), {"exits.door.shift": 4.8}))
+
+
+@pytest.mark.slow
+def test_a_batch_of_gradients_in_float32_has_the_closed_form():
+    with jax.enable_x64(False):
+        floor = floors.one_door()
+
+        def time(width):
+            return hj.simulate(hj.with_parameters(floor, {"exits.door.width": width})).evacuation_time
+
+        slopes = jax.vmap(jax.grad(time))(jax.numpy.array([1.2, 1.6]))
+    np.testing.assert_allclose(slopes, -200 / 1.3 / np.array([1.2, 1.6]) ** 2, rtol=0.05)
+
+
+def test_people_share_two_doors_by_their_flows():
+    solution = hj.simulate(floors.two_doors(30.0))
+    assert 300 / (1.3 * 2.7) < solution.evacuation_time < 93 and solution.out["narrow"] == pytest.approx(100, rel=0.1)
+
+
+def test_an_opening_in_an_oblique_wall_passes_its_capacity():
+    assert floors.steady_flow(floors.divided(37.0, 10.2, 4.6)) == pytest.approx(1.3, rel=0.07)
+
+
+def test_nobody_leaks_through_a_thin_wall_and_the_walk_round_it_is_nearly_the_shortest():
+    floor, shortest = floors.round_a_wall()
+    assert hj.simulate(floor).mean_egress_time == pytest.approx(shortest, rel=0.07)
+
+
+@pytest.mark.slow
+def test_a_strip_under_hughes_own_model_is_the_corridor():
+    case = load_cases()["riemann-0.1-0.9"]
+    found = hj.simulate(floors.strip(case.scenario(padded=False)))
+    assert found.mean_egress_time == pytest.approx(case.values["mean_egress_time"], rel=0.02)
+
+
+def test_a_closure_leaves_the_rest_to_the_other_door_or_names_those_cut_off():
+    closures = [hj.Closure("smoke", "west", 30.0)]
+    assert hj.simulate(room(("west", 0), ("east", 10), closures=closures)).evacuation_time == pytest.approx(
+        200 / 1.3 - 30, rel=0.04
+    )
+    with pytest.raises(hj.SolveError, match=r"16[01]\S* people are cut off"):
+        hj.simulate(room(("west", 0), closures=closures)).require_finished()
+
+
+def test_late_starters_and_arrivals_leave_in_their_turn():
+    entry = hj.Entry("late", [[0, 4], [0, 6]], hj.Arrivals([100.0, 110.0], [0.0, 26.0]))
+    solution = hj.simulate(room(("east", 10), people=52, delay=20.0, arrivals=[entry]))
+    np.testing.assert_allclose(solution.people_out(np.array([18.0, 90.0]))[0], [0, 52], atol=0.1)
+    assert solution.evacuation_time == pytest.approx(100 + 10 / 1.2 + 26 / 1.3, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"exits": [hj.Exit("a", [[11, 1], [11, 2]])]}, "1 m from the floor"),
+        ({"exits": []}, "no open exit"),
+        ({"obstacles": [hj.Obstacle("wall", area=box(4, 0, 4.05, 10))]}, "'all' have no way out"),
+        ({"obstacles": [hj.Obstacle("slit", area=box(4, 0.2, 4.05, 10))]}, "'all' have no way out"),
+        ({"crowds": [hj.Group("all", 900)]}, "More people than fit"),
+        ({"crowds": [hj.Group("all", positions=[[12, 1]])]}, "not on the floor"),
+        ({"cell": 0.01}, "limit of 100,000"),
+        ({"routing": hj.Routing(spread=1.0)}, "routing.spread would be ignored"),
+        ({"shut": ["b"]}, "no exit or opening 'b'"),
+    ],
+)
+def test_a_bad_floor_is_refused_with_its_cause(change, cause):
+    parts = {"exits": [hj.Exit("a", [[10, 1], [10, 2]])], "crowds": [hj.Group("all", 50)]}
+    with pytest.raises(hj.InputError, match=cause):
+        hj.simulate(hj.Floor(box(0, 0, 10, 10), **parts | change))
+
+
+@pytest.mark.slow
+def test_the_demo_writes_maps_that_hold_everyones_time(run, tmp_path):
+    status, out, err = run("demo", "--floor", "--json", "--out", "out")
+    found, maps = json.loads(out), np.load(tmp_path / "out" / "maps.npz")
+    assert (
+        status == 0
+        and 280 / (1.3 * 2.6) < found["evacuation_time"]
+        and sum(found["out"].values()) == pytest.approx(280)
+    ), err
+    assert maps["person_seconds"].sum() == pytest.approx(280 * found["mean_egress_time"], rel=0.01)
+    checked = json.loads(run("check", "out/gallery.dxf", "--json")[1])
+    assert maps["area"].sum() == pytest.approx(checked["area"], rel=0.02) and checked["exits"] == ["exit-1", "exit-2"]
