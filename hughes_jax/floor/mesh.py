@@ -18,6 +18,7 @@ from hughes_jax.readers.plans.shapes import Shape, merged, parts_of
 LARGEST_CELL, SMALLEST_CELL, CELLS_A_DOOR = 0.5, 0.2, 3
 REACH = 1.5
 """Cells this many of their sizes from a door send people through it."""
+WIDEST_GAP = 1.6
 PERSON = 0.4
 """A person's position is blurred over about this many metres."""
 POCKETS = 0.02
@@ -89,8 +90,9 @@ class Mesh:
         tree = shapely.STRtree(shapely.linestrings(edges))
         self.to_wall = tree.query_nearest(shapely.points(self.xy), return_distance=True, all_matches=False)[1]
         self.faces = np.ones(self.neighbours.shape)
-        """The share of each face that is not wall."""
+        """The width that each link stands for, in cells. Beside a wall it reaches to that wall."""
         self._cut_by_walls()
+        self._measure_faces()
         self._find_doors()
 
     def _cut_by_walls(self) -> None:
@@ -111,12 +113,20 @@ class Mesh:
                     np.diff([(self.xy[ends] - middle) @ left > 0 for ends in (cells, others)], axis=0)[0]
                 )
                 is_cut[crossing] |= shapely.intersects(wide, links[crossing])
-            middles, across = (self.xy[cells] + self.xy[others])[is_near] / 2, self.axes[1 - way // 2] * self.size / 2
-            free = shapely.intersection(
-                floor, shapely.linestrings(np.stack([middles - across, middles + across], axis=1))
-            )
-            self.faces[way, cells[is_near]] = self.faces[way + 1, others[is_near]] = shapely.length(free) / self.size
             self.neighbours[way, cells[is_cut]] = self.neighbours[way + 1, others[is_cut]] = -1
+
+    def _measure_faces(self) -> None:
+        """So a corridor keeps its width wherever its walls fall among the cells."""
+        reaches = np.full(self.neighbours.shape, 0.5)
+        for way, step in enumerate(WAYS @ self.axes * (1.01 * self.size)):
+            starts = self.xy[is_edge := self.neighbours[way] < 0]
+            hits = shapely.intersection(
+                shapely.linestrings(np.stack([starts, starts + step], axis=1)), self.layout.floor.boundary
+            )
+            reaches[way, is_edge] = np.nan_to_num(shapely.distance(shapely.points(starts), hits) / self.size, nan=0.5)
+        widths = np.repeat([reaches[2] + reaches[3], reaches[0] + reaches[1]], 2, axis=0)
+        ends = np.stack([widths, np.take_along_axis(widths, self.neighbours, axis=1)])
+        self.faces = np.where(ends.min(axis=0) < 1 - 1e-9, ends.min(axis=0), ends.max(axis=0))
 
     def _beside(self, door: Doorway) -> tuple[Indices, np.ndarray, np.ndarray, np.ndarray]:
         """The cells that could come to lie at a door; their places along and across it; and how far beyond its wall."""
@@ -208,9 +218,10 @@ class Mesh:
         return shares / np.where(kept > 0, kept, 1)[:, None], 1 - kept
 
     def narrow_gaps(self) -> list[tuple[float, float]]:
-        """Where a gap of under two cells joins two spaces, and is no door. Cells pass too few there, or nobody."""
+        """Where a gap like a door, or of under two cells, joins two spaces and has no name."""
         floor, doors = self.layout.floor, merged(door.shape.buffer(self.size) for door in self.layout.doors)
-        wide = floor.buffer(-self.size, join_style="mitre").buffer(1.001 * self.size, join_style="mitre")
+        radius = max(self.size, WIDEST_GAP / 2)
+        wide = floor.buffer(-radius, join_style="mitre").buffer(1.001 * radius, join_style="mitre")
         rest = [part for part in parts_of(floor.difference(wide)) if not part.intersects(doors)]
         joins = [part for part in rest if len(parts_of(part.buffer(self.size / 20).intersection(wide))) > 1]
         return [(point.x, point.y) for point in (part.representative_point() for part in joins)]

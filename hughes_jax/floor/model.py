@@ -15,7 +15,7 @@ from hughes_jax.core.checked import Rules, Scalar, as_float, is_traced, non_nega
 from hughes_jax.core.closures import Closure
 from hughes_jax.core.cost import ConstantCost, CostLaw, InverseSpeed
 from hughes_jax.core.crowd import Arrivals
-from hughes_jax.core.derivatives import Differentiation
+from hughes_jax.core.derivatives import NUDGES, Differentiation
 from hughes_jax.core.distributions import IN_SECONDS, PARAMETERS, SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors
 from hughes_jax.core.leaves import Parameter, declared_in, parameter_of
@@ -237,11 +237,11 @@ class Floor(Problem):
 
     def differentiation(self, method: Any, resolution: int | None) -> Differentiation:
         """On `simulate`'s cells, and on half as many."""
-        return Differentiation(self, self.discretise(method, resolution=resolution), order=None)
+        return Differentiation(self, self.discretise(method, resolution=resolution), NUDGES[2:4], order=None)
 
     def views(self, result: Any, request: Request) -> View:
         """With no result, the floor as it was understood."""
-        from hughes_jax.building.views import view_of
+        from hughes_jax.floor.views import view_of
 
         return view_of(self, result, request)
 

@@ -30,7 +30,8 @@ COURANT = 0.68
 """A cell sends both ways at once, so this must stay below the root of a half."""
 WALL_REACH = 0.3
 """The metres over which the cost of a wall fades."""
-PILLAR_COST = 30.0
+JAMB = 0.3
+"""Metres beside a door from which people can step through it. If that shrank with the cells, so would its flow."""
 SPANS = (96, 32)
 """A floor's states are large, so a reverse pass keeps few."""
 PATIENCE = 30
@@ -63,9 +64,9 @@ def _at_doors(floor: Floor, links: Links, widths: Float[Array, " doors"]) -> tup
     mesh, size, dtype = links.mesh, links.size, widths.dtype
     shifts = jnp.stack([floor.numbers.get(f"{door.dotted}.shift", 0 * widths[0]) for door in floor.layout.doors])
     aside = at_least(jnp.abs(mesh.along.astype(dtype) - links.doors.take(shifts)) - links.doors.take(widths) / 2, 0.0)
-    beyond, across = (
-        jnp.sqrt(aside**2 + (each**2 + (size / 100) ** 2).astype(dtype)) for each in (mesh.beyond, mesh.across)
-    )
+    beside = aside * (min(size / JAMB, 1) if floor.has_memory else 1)
+    beyond = jnp.sqrt(beside**2 + (mesh.beyond**2 + (size / 100) ** 2).astype(dtype))
+    across = jnp.sqrt(aside**2 + (mesh.across**2 + (size / 100) ** 2).astype(dtype))
     share = jnp.where(mesh.door >= 0, jnp.clip(REACH - beyond / size, 0, 1), 0)
     for side in (mesh.across > 0, mesh.across <= 0):
         gain = (widths + size) / at_least(links.doors.sum(share * side) * size, size / 10)
@@ -84,8 +85,7 @@ def _pillars(floor: Floor, mesh: Mesh) -> tuple[Cells | None, Cells]:
             blend(gap / mesh.size) * (1.0 if free is None else free),
             jnp.minimum(to_wall, at_least(gap, 0.0)),
         )
-    cost = floor.routing.walls * jnp.exp(-to_wall / WALL_REACH)
-    return free, cost if free is None else cost + PILLAR_COST * (1 - free) ** 3
+    return free, floor.routing.walls * jnp.exp(-to_wall / WALL_REACH)
 
 
 def _delays(floor: Floor) -> Delays:
@@ -181,27 +181,31 @@ def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, 
     )
     limit = grid.max_steps or jax.lax.stop_gradient(jnp.minimum(patient, limits.STEPS))
 
-    def density_of(state: State) -> Cells:
-        return state.density + stepper.standing(state.waiting)
+    def density_of(moving: Cells, waiting: Array) -> Cells:
+        return moving + stepper.standing(waiting)
 
     def saved(state: State) -> Any:
-        return at_least(stepper.clock(state.steps), 0.0), state.through, density_of(state) if history else None
+        return state.steps, state.through, (state.density, state.waiting) if history else None
 
     shifted = None if times is None else times + settled
-    end, (clock, through, density), at = march(
+    end, (steps, through, states), at = march(
         stepper, start, expected, limit, shifted, grid.forward_only, saved, spans=SPANS
     )
-    hops = mesh.hops()
+    clock, hops = at_least(stepper.clock(steps), 0.0), mesh.hops()
     blur = 3 + math.sqrt((1 - COURANT) * hops[np.isfinite(hops)].max(initial=0))
     last, out = at_least(stepper.ending.time(end.emptying, blur, step) - settled, 0.0), through.T[:exits]
     outflow = Outflow(jnp.broadcast_to(jnp.minimum(clock, last), out.shape), out, last, end.mean_steps * step)
     status = with_peaks(status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + step)), one_peak)
-    snapshots = None if times is None else Frames(times, jax.vmap(density_of)(at))
-    kept = None if end.maps is None else (Frames(clock, density), end.maps[0] * step * size**2, end.maps[1])
+    snapshots = None if times is None or at is None else Frames(times, jax.vmap(density_of)(at.density, at.waiting))
+    kept = (
+        None
+        if end.maps is None
+        else (Frames(clock, jax.vmap(density_of)(*states)), end.maps[0] * step * size**2, end.maps[1])
+    )
     run = balanced(Run(status, outflow, snapshots, history=(through.T, kept)), floor.people, end.remaining, end.steps)
     if stepper.is_lost is None:
         return run
-    cut_off = jax.lax.stop_gradient(jnp.where(stepper.is_lost, density_of(end), 0) * size**2)
+    cut_off = jax.lax.stop_gradient(jnp.where(stepper.is_lost, density_of(end.density, end.waiting), 0) * size**2)
     is_cut_off = (run.status == Status.FINISHED.value) & (jnp.sum(cut_off) > stepper.ending.level)
     outflow = dataclasses.replace(run.outflow, cut_off=cut_off)
     return dataclasses.replace(run, status=jnp.where(is_cut_off, Status.CUT_OFF.value, run.status), outflow=outflow)

@@ -30,6 +30,7 @@ ROUNDS = {True: 3, False: 24}
 
 A round carries a change one cell. With fewer, a growing queue raises the cost faster, and people walk away from it.
 """
+PILLAR_COST = 30.0
 CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
 Fields = Float[Array, "exits cells"]
 Doorways = Float[Array, " doors"]
@@ -64,7 +65,7 @@ class FloorStepper(Stepper[State]):
     people: Scalar
     ending: Ending
     by_walls: Cells
-    """The cost that walls and pillars add."""
+    """The cost that walls and pillars add for someone alone."""
     free: Cells | None
     """The share of each cell that no pillar covers."""
     at_door: Cells
@@ -80,7 +81,7 @@ class FloorStepper(Stepper[State]):
     delays: Delays
     entries: Float[Array, "entries cells"]
 
-    def clock(self, steps: Scalar) -> Scalar:
+    def clock(self, steps: Float[Array, "*times"]) -> Float[Array, "*times"]:
         return (steps - self.settling) * self.step
 
     def standing(self, waiting: Float[Array, " delays"]) -> Cells | float:
@@ -97,6 +98,11 @@ class FloorStepper(Stepper[State]):
         return computed_once(
             before + (cost - before + spread * around) / jnp.maximum(routing.memory / self.step, 1 + 5 * spread)
         )
+
+    def _with_walls(self, felt: Cells) -> Cells:
+        """A thin stream keeps off walls. A dense one cannot, or a corridor would pass only half its flow."""
+        cost = felt + self.by_walls / at_least(felt, 1.0) ** 4
+        return cost if self.free is None else cost + PILLAR_COST * (1 - self.free) ** 3
 
     def _closed(self, steps: Scalar) -> Doorways | None:
         if self.closing_times is None:
@@ -184,15 +190,18 @@ class FloorStepper(Stepper[State]):
         moving = state.density + self.standing(state.waiting - waiting)
         density, closed = computed_once(moving + self.standing(waiting)), self._closed(state.steps)
         felt = self._felt(state.felt, density)
-        ways, for_door, to_exit, tolls = self._directions(state, closed, felt + self.by_walls)
+        ways, for_door, to_exit, tolls = self._directions(state, closed, self._with_walls(felt))
 
         demand, supply = self.flow.demand_and_supply(density)
         demand = demand * moving / at_least(density, 1e-12) if waiting.size else demand
         rate, room = jnp.where(has_begun, self.step / size, 0), supply / self.flow.capacity
         demand, room = computed_once(demand * rate), computed_once(room if self.free is None else room * self.free)
+        # A lane that is wider than its cells passes more, but nobody in it walks above the free speed.
+        faces, ahead = links.faces.astype(room.dtype), links.neighbours.take(room)
+        offered = _least(demand[None] * np.maximum(faces, 1), (moving * (rate * self.floor.speed.free_speed))[None])
         sent = _least(
-            demand[None] * ways * links.neighbours.take(room),
-            links.faces.astype(room.dtype) * (self.flow.capacity * rate),
+            offered * ways * ahead,
+            faces * (self.flow.capacity * rate),
         )
         asked = (
             demand

@@ -28,8 +28,8 @@ def _over_plan(floor: Floor, plot: Callable[[Any], Any]) -> Callable[[], Any]:
 def _on_gaps(mesh: Any) -> list[str]:
     gaps = [f"({x:.1f}, {y:.1f})" for x, y in mesh.narrow_gaps()]
     note = (
-        f"Gaps at {listed(gaps, 4)} are under two cells of {mesh.size:.2g} m wide, and pass too few people or none. "
-        "Name them as [[openings]], or give the floor a smaller cell."
+        f"The gaps at {listed(gaps, 4)} have no name, so the doors' cap does not hold there, and cells of {mesh.size:.2g} m "
+        "may pass a fifth more or fewer people than fit. If one could decide the time, name it in [[openings]]."
     )
     return [note] if gaps else []
 

@@ -234,6 +234,7 @@ def march(
     """Step to the end. A state counts its `steps`.
 
     Gives the last state, what is `saved` of those at the ends of the spans from `start` on, and the states at `times`.
+    `saved` may use nothing traced but the state.
     """
     step, expected_time = jax.lax.stop_gradient((stepper.step, expected_time))
     stops = _stops(expected_time / step, step_limit, spans)

@@ -17,6 +17,7 @@ from hughes_jax.errors import InputError, listed, suggestion, warn
 from hughes_jax.readers.plans.shapes import (
     GAP,
     METRES,
+    ON_ROUTES,
     SPECK,
     FloorPlan,
     NoOutlineError,
@@ -137,6 +138,8 @@ def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) 
         raise InputError(
             f'The drawing does not say its unit. State it in the [floor] table, as in unit = "m", from: {listed(METRES)}.'
         )
+    if lines := [line for layer in roles["walkable"] for line in drawing.lines[layer]]:
+        require_plausible(shapely.GeometryCollection(lines), unit)
     floor = _outline(drawing, roles["walkable"])
     require_plausible(floor, unit)
     solid, loose = enclosed(drawing.on(roles["obstacles"]))
@@ -149,5 +152,7 @@ def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) 
         )
     exits = [shape for shape in _in_order(drawing.on(roles["exits"])) if shape.length > 0.1]
     crowds = [shape for shape in _in_order(drawing.on(roles["crowds"])) if shape.area]
+    if exits[1:] and any("journey" in layer.casefold() for layer in drawing.layers):
+        warn(ON_ROUTES)
     heads = [sum(count for point, count in drawing.counts if crowd.covers(point)) or None for crowd in crowds]
     return FloorPlan(floor, exits, list(zip(crowds, heads, strict=True)))

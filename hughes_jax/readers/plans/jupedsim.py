@@ -13,6 +13,7 @@ from hughes_jax import limits
 from hughes_jax.errors import InputError, warn
 from hughes_jax.readers.plans.shapes import (
     METRES,
+    ON_ROUTES,
     FloorPlan,
     Shape,
     as_walls,
@@ -90,4 +91,6 @@ def read_zip(path: Path) -> FloorPlan:
         people = stated.get("number") if stated.get("distribution_mode", "by_number") == "by_number" else None
         crowds.append((shapely.Polygon(crowd["coordinates"]), people))
     exits = [shapely.Polygon(each["coordinates"]) for each in config.get("exits", {}).values()]
+    if exits[1:] and config.get("journeys"):
+        warn(ON_ROUTES)
     return FloorPlan(merged([shape_of(texts["geometry.wkt"])]), exits, crowds)

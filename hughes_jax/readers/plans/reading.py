@@ -16,6 +16,7 @@ from hughes_jax.errors import InputError, listed, located, warn
 from hughes_jax.readers.plans.jupedsim import read_xml, read_zip
 from hughes_jax.readers.plans.shapes import (
     METRES,
+    ON_ROUTES,
     FloorPlan,
     Shape,
     as_walls,
@@ -118,6 +119,8 @@ def _read_vadere(topography: Any) -> FloorPlan:
     ]
     spaces = parts_of(box.difference(merged(map(_vadere_shape, topography.get("obstacles", ())))))
     used = [space for space in spaces if any(space.intersection(area).area > area.area / 2 for area, _ in crowds)]
+    if len(targets) > 1 and any(source.get("targetIds") for source in topography.get("sources", ())):
+        warn(ON_ROUTES)
     if topography.get("stairs"):
         warn("The scenario's stairs are read as level floor, on which people are quicker.")
     floor = merged(used or spaces)

@@ -21,6 +21,7 @@ THIN_WALL = 0.01
 """The thickness of a wall that is drawn as one line."""
 SPECK = 0.01
 """A shape of fewer square metres is a slip of the pen."""
+ON_ROUTES = "The plan assigns people to exits. That is not followed: all take the quickest, which can be far sooner."
 ACROSS = (2.0, 5000.0)
 """A plan that is not so many metres across is in another unit."""
 
