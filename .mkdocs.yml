@@ -1,6 +1,6 @@
 site_name: hughes_jax
 strict: true
-nav: [index.md, tutorial.md, files.md, data.md, python.md, model.md, validation.md, limits.md, reference.md]
+nav: [index.md, tutorial.md, files.md, floors.md, data.md, python.md, model.md, validation.md, limits.md, reference.md]
 validation: { anchors: warn, omitted_files: warn }
 plugins:
   - search

@@ -1,4 +1,4 @@
-"""A differentiable simulator of evacuating crowds: Hughes' model in corridors and buildings."""
+"""A differentiable simulator of evacuating crowds: Hughes' model in corridors, in buildings and on floors."""
 
 import lazy_loader
 

@@ -83,7 +83,9 @@ def test_the_tutorials_fit_finds_its_true_laws_and_keeps_an_edited_template(run,
 
 
 def test_the_manual_shows_valid_files(tmp_path):
-    for text, people in zip(blocks("docs/files.md", "toml"), (175, 83), strict=True):
+    for text, people in zip(
+        blocks("docs/files.md", "toml") + blocks("docs/floors.md", "toml"), (175, 83, 103), strict=True
+    ):
         (tmp_path / "file.toml").write_text(text, "utf-8")
         assert hj.load_scenario(tmp_path / "file.toml").head_count() == pytest.approx(people)
     (tmp_path / "file.toml").write_text(blocks("docs/data.md", "toml")[0], "utf-8")

@@ -94,6 +94,9 @@ def test_late_starters_and_arrivals_leave_in_their_turn():
     ("change", "cause"),
     [
         ({"exits": [hj.Exit("a", [[11, 1], [11, 2]])]}, "1 m from the floor"),
+        ({"exits": [hj.Exit("a", [[10, 9], [10, 11]])]}, "off the floor"),
+        ({"openings": [hj.Opening("o", [[5, 0], [5, 9]])]}, "1 m short of a wall"),
+        ({"crowds": []}, "Nobody is on the floor"),
         ({"exits": []}, "no open exit"),
         ({"obstacles": [hj.Obstacle("wall", area=box(4, 0, 4.05, 10))]}, "'all' have no way out"),
         ({"obstacles": [hj.Obstacle("slit", area=box(4, 0.2, 4.05, 10))]}, "'all' have no way out"),
@@ -116,7 +119,7 @@ def test_the_demo_writes_maps_that_hold_everyones_time(run, tmp_path):
     found, maps = json.loads(out), np.load(tmp_path / "out" / "maps.npz")
     assert (
         status == 0
-        and 280 / (1.3 * 2.6) < found["evacuation_time"]
+        and found["evacuation_time"] > 280 / (1.3 * 2.6)
         and sum(found["out"].values()) == pytest.approx(280)
     ), err
     assert maps["person_seconds"].sum() == pytest.approx(280 * found["mean_egress_time"], rel=0.01)

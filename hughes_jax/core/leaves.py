@@ -128,7 +128,8 @@ def with_numbers(tree: Any, numbers: Mapping[str, Any]) -> Any:
 
 _USUAL = {
     "length": ("m", None), "width": ("m", 0.1), "size": ("m", None), "door": ("m", 0.1), "people": ("people", -10.0),
-    "density": ("people/m²", None), "delay": ("s", -10.0), "time": ("s", None), "place": ("m", None), "flow": ("people/s", None),
+    "density": ("people/m²", None), "delay": ("s", -10.0), "time": ("s", None), "place": ("m", None),
+    "flow": ("people/s", None),
 }  # fmt: skip
 """The unit of each role, and the step by which an engineer might change it."""
 

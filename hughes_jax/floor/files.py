@@ -43,9 +43,7 @@ def _on_the_floor(plan: FloorPlan, crowds: list[dict[str, Any]]) -> list[Group]:
     if unknown := [
         each["name"] for each in crowds if not set(_FORMS[1]) & set(each) and "delay" not in each and plan.crowds
     ]:
-        warn(
-            f"The plan does not say how many people {listed(unknown)} hold, so they are empty. Give each a [[crowds]] table."
-        )
+        warn(f"The plan does not say how many people {listed(unknown)} hold, so they are empty. Add [[crowds]] tables.")
     return [Group(**({"people": 0.0} if each["name"] in unknown else {}) | each) for each in crowds]
 
 
@@ -85,9 +83,7 @@ def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
     warn(*(f"arrivals.{name}: {note}" for name, stream in zip(names, streams, strict=True) for note in stream.slips()))
     for each in file.crowds:
         if isinstance(people := each.people, float) and 1 < people < 20 and people % 1:
-            warn(
-                f"crowds.{each.name}: people = {people:g} is no whole number. If you mean thousands, leave out the point."
-            )
+            warn(f"crowds.{each.name}: people = {people:g} is not whole. For thousands, leave out the point.")
     return floor
 
 

@@ -17,6 +17,8 @@ NARROWEST = 0.3
 """Gaps of fewer metres are closed, or all would head for a slit that passes nobody."""
 TOUCHING = 0.02
 """Metres by which a line may miss the floor."""
+SLACK = 0.05
+"""Metres by which a door may miss a jamb, or overhang the end of its wall."""
 THICKEST_WALL, LONGEST_RUN, PROBE = 0.6, 50.0, 0.025
 
 
@@ -94,6 +96,13 @@ def surveyed(floor: Shape, door: Doorway) -> Doorway:
         raise InputError(
             f"Its line {cause}. The line is {door.shape.distance(floor):.3g} m from the floor; check draws both."
         )
+    if (beyond := door.shape.difference(floor.buffer(TOUCHING)).length) > SLACK:
+        raise InputError(f"{beyond:.2g} m of its line lie off the floor, so it would pass too many. Shorten it.")
+    if (
+        not door.is_exit
+        and (short := shapely.distance(shapely.get_parts(door.shape.boundary), floor.boundary).max()) > SLACK
+    ):
+        raise InputError(f"Its line ends {short:.2g} m short of a wall, so people could walk round it. Lengthen it.")
     first, second = (side[0] if side else 0.0 for side in sides)
     return door._replace(depths=(first, second), run=(max(side[1] for side in found), min(side[2] for side in found)))
 

@@ -29,7 +29,7 @@ from hughes_jax.core.speed import SpeedLaw, Weidmann
 from hughes_jax.core.views import Request, Section, View
 from hughes_jax.errors import InputError, listed, warn
 from hughes_jax.floor.assembly import assemble
-from hughes_jax.floor.layout import Layout
+from hughes_jax.floor.layout import SLACK, Layout
 from hughes_jax.floor.mesh import default_cells, mesh_of
 from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
 
@@ -44,8 +44,6 @@ _ROLES = {
 }
 _ROLES |= {"seed": "seed", **dict.fromkeys(("delay", "after", *IN_SECONDS), "delay")}
 """By the last part of a number's name, which is always our own. The rest shape a delay."""
-SLACK = 0.05
-"""Metres by which a door may overhang the end of its wall."""
 
 
 class Floor(Problem):
@@ -194,7 +192,8 @@ class Floor(Problem):
             fits = (shift - width / 2 >= door.run[0] - SLACK) & (shift + width / 2 <= door.run[1] + SLACK)
             yield (
                 fits,
-                f"{door.dotted}: It would reach beyond its wall, which runs from {door.run[0]:.3g} to {door.run[1]:.3g} m about its middle.",
+                f"{door.dotted}: It would reach beyond its wall, which runs from {door.run[0]:.3g} "
+                f"to {door.run[1]:.3g} m about its middle.",
             )
         for name, shape, law in self.layout.groups:
             fits = self.numbers[f"crowds.{name}.people"] <= self.speed.jam_density * max(shape.area, 1) * (1 + 1e-6)
@@ -218,10 +217,12 @@ class Floor(Problem):
         grid = super().discretise(method, resolution=default_cells(self.layout) if resolution is None else resolution)
         if not self.open_exits:
             raise InputError("The floor has no open exit. Add [[exits]]; check draws the floor with its coordinates.")
+        if not (self.layout.groups or self.layout.entries):
+            raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
         if trapped := (mesh := mesh_of(self.layout, grid.cells)).trapped():
             raise InputError(
-                f"People of {listed(map(repr, trapped), 5)} have no way out on cells of {mesh.size:.2g} m; check marks them. "
-                "Give their space an exit, or the floor a smaller cell if a gap is too narrow for these."
+                f"People of {listed(map(repr, trapped), 5)} have no way out on cells of {mesh.size:.2g} m. "
+                "check marks them. Give their space an exit, or the floor a smaller cell if a gap is too narrow."
             )
         return grid
 

@@ -1,4 +1,4 @@
-"""The parts of a floor. They only describe. A line is two points, and an area is WKT or a shapely polygon, in metres."""
+"""The parts of a floor. A line is two points, and an area is WKT or a shapely polygon, in metres."""
 
 import dataclasses
 from typing import Any
@@ -32,7 +32,7 @@ class Opening:
 
 @dataclasses.dataclass(frozen=True)
 class Group:
-    """So many `people`, or a `density`, over an `area`, by default the whole floor; or one person at each of `positions`.
+    """`people` or a `density` over an `area`, by default the whole floor; or one person at each of `positions`.
 
     `delay` is seconds or a `Distribution`.
     """

@@ -59,7 +59,7 @@ class FloorSolution(Evacuation):
             people = np.asarray(self.outflow.cut_off)
             x, y = self.mesh.xy[people.argmax()]
             raise SolveError(
-                f"{Status.CUT_OFF.advice} {people.sum():.4g} people are cut off, most near x = {x:.1f} m, y = {y:.1f} m."
+                f"{Status.CUT_OFF.advice} {people.sum():.4g} people are cut off, most near ({x:.1f}, {y:.1f})."
             )
         return super().require_finished()
 

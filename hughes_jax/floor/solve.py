@@ -60,7 +60,7 @@ def capacities(floor: Floor) -> tuple[Float[Array, " doors"], Float[Array, " doo
 
 
 def _at_doors(floor: Floor, links: Links, widths: Float[Array, " doors"]) -> tuple[Cells, Cells]:
-    """The share of each cell that can step through its door, and the distance. Together they are more than its width."""
+    """The share of each cell that can step through its door, and the distance. Together they span the door."""
     mesh, size, dtype = links.mesh, links.size, widths.dtype
     shifts = jnp.stack([floor.numbers.get(f"{door.dotted}.shift", 0 * widths[0]) for door in floor.layout.doors])
     aside = at_least(jnp.abs(mesh.along.astype(dtype) - links.doors.take(shifts)) - links.doors.take(widths) / 2, 0.0)

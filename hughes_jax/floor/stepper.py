@@ -127,7 +127,7 @@ class FloorStepper(Stepper[State]):
         )
 
     def _renewed(self, around: Float[Array, "exits 4 cells"], by_door: Fields, cost: Cells) -> Fields:
-        """One round of the upwind eikonal update. It does not keep the lesser of old and new, so that costs can rise."""
+        """One round of the upwind eikonal update. It forgets the old cost, so that costs can rise."""
         first, second = (_least(around[:, k], around[:, k + 1]) for k in (0, 2))
         own = (cost * self.links.size)[None]
         apart = _least(jnp.abs(first - second), own)

@@ -28,8 +28,8 @@ def _over_plan(floor: Floor, plot: Callable[[Any], Any]) -> Callable[[], Any]:
 def _on_gaps(mesh: Any) -> list[str]:
     gaps = [f"({x:.1f}, {y:.1f})" for x, y in mesh.narrow_gaps()]
     note = (
-        f"The gaps at {listed(gaps, 4)} have no name, so the doors' cap does not hold there, and cells of {mesh.size:.2g} m "
-        "may pass a fifth more or fewer people than fit. If one could decide the time, name it in [[openings]]."
+        f"The gaps at {listed(gaps, 4)} have no name, so the doors' cap does not hold there, and the cells may pass a "
+        "fifth more or fewer people than fit. If one could decide the time, name it in [[openings]]."
     )
     return [note] if gaps else []
 
@@ -51,7 +51,8 @@ def _of_plan(floor: Floor) -> View:
         "cell": mesh.size,
         "cells": len(mesh.xy),
     }
-    text = f"Area: {record['area']:,.1f} m², in {len(mesh.xy):,} cells of {mesh.size:.2g} m. People: {shown(record['people'])}."
+    text = f"Area: {record['area']:,.1f} m², in {len(mesh.xy):,} cells of {mesh.size:.2g} m. "
+    text += f"People: {shown(record['people'])}."
     parts = [
         (
             door.dotted,

@@ -57,7 +57,7 @@ class Delays(eqx.Module):
 
     @classmethod
     def of(cls, laws: tuple[str, ...], values: Any, people: Groups, terms: tuple[Any, Any], seed: Any) -> "Delays":
-        """`terms` are each group's `after` and `at_most`. With a `seed` the delays are drawn, and have a last person."""
+        """`terms` are each group's `after` and `at_most`. With a `seed` the delays are drawn."""
         delays = cls(laws, values, people, *terms, jnp.zeros((), people.dtype), None)
         return cls(
             laws,

@@ -104,9 +104,10 @@ def _outline(drawing: _Drawing, layers: list[str]) -> Shape:
     areas = areas or enclosed(drawing.on(layers))[0]
     if not areas or not layers and (loose or len(areas) > 1):
         raise NoOutlineError(
-            "The drawing has no closed outline that is plainly the floor's. Trace one closed polyline round the walkable "
-            "area on a layer called walkable, put walls and furniture as closed shapes on a layer obstacles, and each "
-            f"exit as a line on a layer exits. Or name your own in layers = {{...}}. It has: {listed(drawing.layers)}.",
+            "The drawing has no closed outline that is plainly the floor's. Trace one closed polyline round the "
+            "walkable area on a layer called walkable, put walls and furniture as closed shapes on a layer obstacles, "
+            "and each exit as a line on a layer exits. Or name your own in layers = {...}. "
+            f"It has: {listed(drawing.layers)}.",
             {layer: drawing.on([layer]) for layer in drawing.layers},
         )
     floor = functools.reduce(shapely.symmetric_difference, sorted(areas, key=lambda area: -area.area))
@@ -136,7 +137,7 @@ def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) 
         raise InputError("The drawing holds no lines in its model space.")
     if unit is None:
         raise InputError(
-            f'The drawing does not say its unit. State it in the [floor] table, as in unit = "m", from: {listed(METRES)}.'
+            f'The drawing does not say its unit. State it in [floor], as in unit = "m", from: {listed(METRES)}.'
         )
     if lines := [line for layer in roles["walkable"] for line in drawing.lines[layer]]:
         require_plausible(shapely.GeometryCollection(lines), unit)
@@ -148,7 +149,8 @@ def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) 
     unused = [layer for layer in drawing.layers if layer not in used and not re.search(_IDLE, layer, re.I)]
     if unused := [layer for layer in unused if shapely.intersects(floor, drawing.on([layer])).any()]:
         warn(
-            f"Lines on these layers lie on the floor, and are not used: {listed(unused)}. If people cannot walk through them, add layers = {{ obstacles = [...] }}."
+            f"Lines on these layers lie on the floor, and are not used: {listed(unused)}. "
+            f"If people cannot walk through them, add layers = {{ obstacles = [...] }}."
         )
     exits = [shape for shape in _in_order(drawing.on(roles["exits"])) if shape.length > 0.1]
     crowds = [shape for shape in _in_order(drawing.on(roles["crowds"])) if shape.area]

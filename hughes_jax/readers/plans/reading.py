@@ -51,9 +51,7 @@ def _read_wkt(text: str, unit: str) -> FloorPlan:
     if on_it := sum(
         shapely.make_valid(parts[0]).intersection(merged([part])).area > part.area / 2 for part in parts[1:]
     ):
-        warn(
-            f"{on_it} more polygons lie on the first, and do not say what they are. Give them as exits, crowds or obstacles."
-        )
+        warn(f"{on_it} more polygons lie on the first, and are not used. Give them as exits, crowds or obstacles.")
     return FloorPlan(merged(parts))
 
 
@@ -80,7 +78,7 @@ def _read_geojson(data: Any, unit: str | None, layers: Mapping[str, Sequence[str
     own = {role: [s for s, kind in zip(shapes, kinds, strict=True) if kind in names[role]] for role in names}
     if not own["walkable"] and any(kinds):
         raise InputError(
-            f"No feature's type says that it is the floor. Name one in layers = {{ walkable = ... }}, from: {listed(set(kinds))}."
+            f"No feature's type is a floor's. Name one in layers = {{ walkable = ... }}: {listed(sorted(set(kinds)))}."
         )
     walls = [wall for shape in own["obstacles"] for wall in (shape, *as_walls(parts_of(shape, "LineString")))]
     floor = merged(own["walkable"] or shapes).difference(merged(walls))
