@@ -31,7 +31,7 @@ def located(place: str | Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(printable(f"{place}: {error}")) from error
+        raise InputError(printable(f"{place}: {str(error).removeprefix(f'{place}: ')}")) from error
 
 
 @contextlib.contextmanager

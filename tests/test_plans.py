@@ -38,8 +38,11 @@ def drawing(path, units=4, nesting=1):
     return path
 
 
-def test_arcs_blocks_loose_lines_and_gaps(tmp_path):
-    area = hj.read_plan(drawing(tmp_path / "a.dxf")).walkable.area
+@pytest.mark.parametrize("line_end", [b"\n", b"\r", b"  \r\n"])
+def test_arcs_blocks_loose_lines_and_gaps(tmp_path, line_end):
+    path = drawing(tmp_path / "a.dxf")
+    path.write_bytes(path.read_bytes().replace(b"\n", line_end))
+    area = hj.read_plan(path).walkable.area
     assert area == pytest.approx(60 - math.pi / 2 - math.pi / 4, rel=0.001)
 
 
@@ -64,7 +67,7 @@ def test_a_doubtful_drawing_is_refused(tmp_path, options, cause):
         ("GEOMETRYCOLLECTION (" * 50, "brackets within"),
         ('{"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 0]]]}', "State their unit"),
         ('{"name": 1}', "no plan"),
-        ("[" * 10**5, "not valid WKT"),
+        ("", "empty, or none of"),
     ],
     ids=range(6),
 )

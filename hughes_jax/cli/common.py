@@ -30,7 +30,11 @@ def laws_text(laws: dict[str, Any]) -> str:
     speed, doors = laws["speed"], laws["doors"]
     layer = f", less {shown(doors['boundary_layer'])} m on each side" if doors["boundary_layer"] else ""
     stairs = "; stairs {down:.2f} down, {up:.2f} up".format(**laws["stairs"]) if "stairs" in laws else ""
-    hint = "" if laws["preset"] or laws["fit"] or not stairs else ' For design values, add preset = "imo" or "sfpe".'
+    hint = (
+        ""
+        if laws["preset"] or laws["fit"] or not (stairs or "walls" in laws.get("routing", ()))
+        else ' For design values, add preset = "imo" or "sfpe".'
+    )
     return (
         f"Laws ({origin}): speed {speed['law']}, {shown(speed['free_speed'])} m/s when free; doors "
         f"{shown(doors['specific_flow'])} people/(m s){layer}{stairs}; cost {laws['cost']['law']}.{hint}"

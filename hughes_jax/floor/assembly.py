@@ -61,12 +61,11 @@ def _group(floor: Shape, part: Group) -> tuple[tuple[str, Shape, str | None], di
         if (outside := ~shapely.dwithin(floor, shapely.points(points), TOUCHING)).any():
             raise InputError(f"The position {points[outside.argmax()].tolist()} is not on the floor.")
         shape, numbers = shapely.MultiPoint(points), {"people": float(len(points))}
-    law, values = (None, ()) if part.delay is None else law_of_delay(part.delay)
-    if law == "fixed":
-        numbers["delay"] = values[0]
-    elif law:
-        terms = dict(zip(PARAMETERS[law], values, strict=True)) | part.delay.terms
-        numbers |= {f"delay.{key}": value for key, value in terms.items()}
+    law = None
+    if part.delay is not None:
+        law, values = law_of_delay(part.delay)
+        terms = {} if law == "fixed" else dict(zip(PARAMETERS[law], values, strict=True)) | part.delay.terms
+        numbers |= {f"delay.{key}": value for key, value in terms.items()} or {"delay": values[0]}
     return (part.name, shape, law), {f"crowds.{part.name}.{key}": value for key, value in numbers.items()}
 
 
@@ -100,7 +99,7 @@ def assemble(
         with located(f"obstacle {part.name!r}"):
             if part.area is not None and part.at is None and part.radius is None:
                 outline = outline.difference(_area(part.area))
-            elif part.area is not None or part.radius is None or np.shape(part.at) != (2,):
+            elif part.area is not None or part.radius is None or part.at is None or np.shape(part.at) != (2,):
                 raise InputError("Give at = [x, y] with a radius, or else an area.")
             else:
                 numbers |= {

@@ -44,7 +44,7 @@ def _on_the_floor(plan: FloorPlan, crowds: list[dict[str, Any]]) -> list[Group]:
         each["name"] for each in crowds if not set(_FORMS[1]) & set(each) and "delay" not in each and plan.crowds
     ]:
         warn(f"The plan does not say how many people {listed(unknown)} hold, so they are empty. Add [[crowds]] tables.")
-    return [Group(**({"people": 0.0} if each["name"] in unknown else {}) | each) for each in crowds]
+    return [Group(**each, people=0.0) if each["name"] in unknown else Group(**each) for each in crowds]
 
 
 def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
@@ -72,7 +72,7 @@ def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
         plan.walkable,
         [Exit(**each) for each in _laid_over(exits, "exit", file.exits)],
         _on_the_floor(plan, _laid_over(crowds, "crowd", file.crowds)),
-        [Opening(**{"line": None} | each) for each in openings],
+        [Opening(each["name"], each.get("line"), each.get("width")) for each in openings],
         [Obstacle(**each.given()) for each in file.obstacles],
         [Entry(name, each.line, stream) for name, each, stream in zip(names, file.arrivals, streams, strict=True)],
         cell=table.cell,

@@ -87,7 +87,7 @@ class Mesh:
         index = np.full(shape + 2, -1, np.int32)
         index[tuple(squares.T)] = np.arange(len(squares))
         self.neighbours = np.stack([index[tuple((squares + way).T)] for way in WAYS])
-        tree = shapely.STRtree(shapely.linestrings(edges))
+        tree = shapely.STRtree(np.asarray(shapely.linestrings(edges)))
         self.to_wall = tree.query_nearest(shapely.points(self.xy), return_distance=True, all_matches=False)[1]
         self.faces = np.ones(self.neighbours.shape)
         """The width that each link stands for, in cells. Beside a wall it reaches to that wall."""
@@ -104,7 +104,7 @@ class Mesh:
         for way in (0, 2):
             cells = np.flatnonzero(self.neighbours[way] >= 0)
             others = self.neighbours[way, cells]
-            links = shapely.linestrings(np.stack([self.xy[cells], self.xy[others]], axis=1))
+            links = np.asarray(shapely.linestrings(np.stack([self.xy[cells], self.xy[others]], axis=1)))
             is_cut, is_near = np.zeros(cells.size, bool), self.to_wall[cells] < 1.2 * self.size
             is_cut[is_near] = ~shapely.covers(floor, links[is_near])
             for door, wide in zip(self.layout.doors[len(self.layout.exits) :], lines, strict=True):
@@ -192,7 +192,7 @@ class Mesh:
         return int(hops[np.isfinite(hops)].max(initial=1))
 
     def _nearest_seen(self, points: np.ndarray) -> Indices:
-        _, near = spatial.KDTree(self.xy).query(points, k=np.arange(1, min(12, len(self.xy)) + 1))
+        near = np.asarray(spatial.KDTree(self.xy).query(points, k=min(12, len(self.xy)))[1])
         sees = is_clear(self.layout.floor.buffer(TOUCHING / 10), points[:, None], self.xy[near])
         return near[np.arange(len(points)), sees.argmax(axis=1)]
 

@@ -85,6 +85,7 @@ def _pillars(floor: Floor, mesh: Mesh) -> tuple[Cells | None, Cells]:
             blend(gap / mesh.size) * (1.0 if free is None else free),
             jnp.minimum(to_wall, at_least(gap, 0.0)),
         )
+    assert floor.routing.walls is not None
     return free, floor.routing.walls * jnp.exp(-to_wall / WALL_REACH)
 
 

@@ -1,16 +1,18 @@
 """Drawings in DXF. Layers say what each line is."""
 
+import contextlib
 import functools
+import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import ezdxf
 import numpy as np
 import shapely
-from ezdxf import path as paths, recover
+from ezdxf import filemanagement, path as paths, recover
+from ezdxf.lldxf.const import DXFError
 
 from hughes_jax import limits
 from hughes_jax.errors import InputError, listed, suggestion, warn
@@ -27,7 +29,6 @@ from hughes_jax.readers.plans.shapes import (
     merged,
     require_plausible,
 )
-from hughes_jax.readers.text import signature
 
 ROLES = {"walkable": "walkable", "obstacles": "obstacle|innerwall", "exits": "exit", "crowds": "distribution|crowd"}
 """What the usual names of each role's layers contain."""
@@ -125,11 +126,19 @@ def _in_order(lines: Sequence[Shape]) -> list[Shape]:
     )
 
 
-def read_dxf(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) -> FloorPlan:
+def _document(path: Path, text: str) -> Any:
+    """A binary file has no `text`. The forgiving loader is slower, and takes the bytes as they are."""
+    plain = "\n".join(map(str.rstrip, text.split("\n")))
     try:
-        document = ezdxf.readfile(path) if signature(path).startswith(b"AutoCAD Binary") else recover.readfile(path)[0]  # pyright: ignore[reportPrivateImportUsage]
-    except (OSError, ezdxf.DXFError) as error:  # pyright: ignore[reportPrivateImportUsage]
+        with contextlib.suppress(DXFError):
+            return filemanagement.read(io.StringIO(plain)) if text else filemanagement.readfile(path)
+        return recover.readfile(path)[0]
+    except (OSError, DXFError) as error:
         raise InputError(f"This DXF file is damaged: {error}") from error
+
+
+def read_dxf(path: Path, text: str, unit: str | None, layers: Mapping[str, Sequence[str]]) -> FloorPlan:
+    document = _document(path, text)
     unit = unit or _UNITS.get(document.header.get("$INSUNITS", 0))
     drawing = _Drawing(document, METRES[unit or "m"])
     roles = _layers_by_role(drawing, layers)

@@ -45,6 +45,10 @@ def _scaled(shape: Shape, factors: Any, origin: Any = 0.0) -> Shape:
 
 def _read_wkt(text: str, unit: str) -> FloorPlan:
     """JuPedSim's scripts collect the floor first, and then unnamed shapes that lie on it."""
+    if not re.match(r"[a-z ]+\(", text, re.I):
+        raise InputError(
+            "This file is empty, or none of DXF, WKT, GeoJSON, JuPedSim's XML or zip, or Vadere's scenario."
+        )
     parts = parts_of(_scaled(shape_of(text), METRES[unit]))
     if not parts:
         raise InputError("The WKT holds no polygon.")
@@ -122,7 +126,9 @@ def _read_vadere(topography: Any) -> FloorPlan:
     if topography.get("stairs"):
         warn("The scenario's stairs are read as level floor, on which people are quicker.")
     floor = merged(used or spaces)
-    return FloorPlan(floor, list(map(_vadere_shape, targets)), [(_roomy(*crowd, floor), crowd[1]) for crowd in crowds])
+    return FloorPlan(
+        floor, list(map(_vadere_shape, targets)), [(_roomy(area, heads, floor), heads) for area, heads in crowds]
+    )
 
 
 def _read(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) -> FloorPlan:
@@ -133,7 +139,7 @@ def _read(path: Path, unit: str | None, layers: Mapping[str, Sequence[str]]) -> 
     if head.startswith(b"AutoCAD Binary") or re.match(r"(0|999)\s*\n", text):
         from hughes_jax.readers.plans.dxf import read_dxf  # slow to import
 
-        return read_dxf(path, unit, layers)
+        return read_dxf(path, text, unit, layers)
     data = json.loads(text) if text.startswith("{") else {}
     if "type" in data:
         return _read_geojson(data, unit, layers)

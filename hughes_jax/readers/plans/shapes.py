@@ -101,7 +101,7 @@ def shape_of(value: Any) -> Shape:
             int(np.cumsum(steps).max(initial=0)), limits.NESTING, "brackets within brackets", "Flatten it."
         )
     try:
-        shape = shapely.force_2d(shapely.from_wkt(value.strip()) if isinstance(value, str) else value)
+        shape: Shape = shapely.force_2d(shapely.from_wkt(value.strip()) if isinstance(value, str) else value)
     except shapely.errors.ShapelyError as error:
         raise InputError(f"This is not valid WKT: {error}. A ring must end where it begins.") from error
     if shape.is_empty or not np.isfinite(shapely.get_coordinates(shape)).all():
