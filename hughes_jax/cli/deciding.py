@@ -151,10 +151,8 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
         found = design(
             scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
         )
-    record, sections = (
-        {name: value for name, value in vars(found).items() if name != "scenario"},
-        [_design_section(found)],
-    )
+    record = {name: value for name, value in vars(found).items() if name != "scenario"}
+    sections = [_design_section(found)]
     if chance:
         sections.append(_laws_section(given, scenario, chance["scatter"] is not None))
     if output:

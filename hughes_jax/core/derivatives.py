@@ -90,7 +90,10 @@ class Derivatives:
 
     def weights(self, groups: Iterable[Iterable[str]], scaled: bool = True) -> Float[np.ndarray, "groups inputs"]:
         """For each group of inputs, the row that sums their derivatives, each times its input if `scaled`."""
-        inside = np.array([np.isin(list(self.inputs), list(group)) for group in groups]).reshape(-1, len(self.inputs))
+        groups, column = list(groups), {name: k for k, name in enumerate(self.inputs)}
+        inside = np.zeros((len(groups), len(column)))
+        for row, group in zip(inside, groups, strict=True):
+            row[[column[name] for name in group if name in column]] = 1
         return inside * (np.array(list(self.inputs.values())) if scaled else 1.0)
 
     def estimates(self, weights: Float[np.ndarray, "sums inputs"], sizes: Any = 1.0) -> tuple[Figures, Figures]:

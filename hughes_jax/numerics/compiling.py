@@ -36,7 +36,7 @@ _brief: set[Callable[..., Any]] = set()
 _programs: dict[Hashable, concurrent.futures.Future] = {}
 """In the order of their last use."""
 _lock = threading.Lock()
-_tracing = threading.Lock()
+_tracing = threading.RLock()
 _store: Path | None = None
 
 
