@@ -81,10 +81,8 @@ def _pillars(floor: Floor, mesh: Mesh) -> tuple[Cells | None, Cells]:
         x, y, radius = (floor.numbers[f"obstacles.{name}.{key}"] for key in ("x", "y", "radius"))
         offsets = (mesh.xy - origin).astype(floor.dtype) - (jnp.stack([x, y]) - origin.astype(floor.dtype))[None]
         gap = jnp.sqrt(jnp.sum(offsets**2, axis=1) + 1e-6) - radius
-        free, to_wall = (
-            blend(gap / mesh.size) * (1.0 if free is None else free),
-            jnp.minimum(to_wall, at_least(gap, 0.0)),
-        )
+        free = blend(gap / mesh.size) * (1.0 if free is None else free)
+        to_wall = jnp.minimum(to_wall, at_least(gap, 0.0))
     assert floor.routing.walls is not None
     return free, floor.routing.walls * jnp.exp(-to_wall / WALL_REACH)
 
@@ -115,19 +113,15 @@ def _closing(floor: Floor, mesh: Mesh) -> tuple[Any, Any]:
 
 def _prepared(floor: Floor, grid: Grid, history: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
     links, flow, dtype, groups = Links(floor.layout, grid.cells), Flow.of(floor.speed), floor.dtype, floor.layout.groups
-    (fastest, one_peak), (widths, flows), (free, by_walls) = (
-        flow.fastest_wave(),
-        capacities(floor),
-        _pillars(floor, links.mesh),
-    )
+    fastest, one_peak = flow.fastest_wave()
+    widths, flows = capacities(floor)
+    free, by_walls = _pillars(floor, links.mesh)
     shares = jnp.asarray(links.mesh.shares[0], dtype)
     if free is not None:
         shares = shares * free[None] / jnp.sum(shares * free[None], axis=1, keepdims=True)
     heads = jnp.array([floor.numbers[f"crowds.{name}.people"] for name, _, _ in groups], dtype)
-    standing, is_late = (
-        shares[: len(groups)] * heads[:, None] / links.size**2,
-        np.array([bool(g[2]) for g in groups], bool),
-    )
+    standing = shares[: len(groups)] * heads[:, None] / links.size**2
+    is_late = np.array([bool(law) for _, _, law in groups], bool)
     # Endless levels end the loop at once, where a floor that is out of range might never empty.
     people = jnp.where(floor.is_valid() & one_peak, floor.people + (floor.people == 0), jnp.inf)
     at_door, to_door = _at_doors(floor, links, widths)
