@@ -1,5 +1,6 @@
 """A study's runs in buildings, from their data files to drills."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,12 @@ from hughes_jax.building.model import Building
 from hughes_jax.building.schema import BuildingFile, BuildingRun, is_own_run
 from hughes_jax.core.measurements import ALL
 from hughes_jax.core.observations import Drill, warn_of_missing_people
-from hughes_jax.errors import InputError, located, suggestion, warn
+from hughes_jax.errors import located, warn
+from hughes_jax.readers.drills import drill_of
 from hughes_jax.readers.laws import build_laws, law_tables
-from hughes_jax.readers.run_files import files_of
 from hughes_jax.readers.schema.base import read_document
 from hughes_jax.readers.schema.laws import Laws
-from hughes_jax.readers.tallies import tallies_in
 from hughes_jax.readers.toml import data_path
-from hughes_jax.readers.units import folded
 from hughes_jax.readers.window import Window
 
 
@@ -31,28 +30,8 @@ def proper_name(building: Building, name: str) -> str:
 def read_drill(study: Path, run: BuildingRun, name: str, building: Building) -> Drill:
     """Read and check a run of a building."""
     assert not isinstance(run.start, str)
-    known, stated = (ALL, *building.counted_places), {folded(v): k for k, v in run.exits.items()}
-
-    def place_of(text: str) -> str | None:
-        found = proper_name(building, stated.get(folded(text), text))
-        return found if found in known else None
-
-    if unknown := [key for key in run.exits if proper_name(building, key) not in known]:
-        raise InputError(f"exits names {unknown[0]!r}, which is no exit or door. {suggestion(unknown[0], known)}")
-    files = (files_of(study, run, kind) if getattr(run, kind) else [] for kind in ("counts", "egress"))
-    tallies, is_cut, sources = tallies_in(
-        next(files), next(files), Window(run.start or 0.0, run.end, run.frame_rate), place_of
-    )
-    drill = Drill(
-        tallies=tallies,
-        building=building,
-        name=name,
-        role=run.role,
-        weight=run.weight,
-        is_cut=is_cut,
-        sources=tuple(sources),
-    )
-    drill.check(building)
+    window = Window(run.start or 0.0, run.end, run.frame_rate)
+    drill = drill_of(study, run, name, building, functools.partial(proper_name, building), window)
     warn_of_missing_people(drill, building)
     return drill
 

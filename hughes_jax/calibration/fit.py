@@ -139,6 +139,8 @@ def _assembled(
     for k, (run, observation) in enumerate(runs):
         predicted = (evaluation.figures[k], objective.curve_times[k], evaluation.curves[k])
         result = run_result(with_own(run, values), observation, *predicted, uncertainty, space)
+        if maps := observation.beside(objective.methods[k], evaluation.maps[k].value):
+            result = dataclasses.replace(result, maps=maps, predicted=result.predicted | maps.record)
         results.append(dataclasses.replace(result, held_out=named_figures(held_out[k], run) if k in held_out else None))
     fitted, used = with_own(base, values), [result for result in results if result.role == "fit"]
     scatter = scatter_of(
@@ -212,7 +214,7 @@ def fit(
 
     Args:
         scenario: The starting values, and the place and people of any observation that has none.
-        observations: `Observation`s of a corridor, `Drill`s of any kind of problem, and `SpeedDensity` tables.
+        observations: What `observe` makes of tracks, `Drill`s of any kind of problem, and `SpeedDensity` tables.
         free: Dotted names. By default, what such runs usually determine.
         optimizer: Any of optax's. By default the search is trust-region least squares.
         bounds: The least and the greatest value of some free parameters.

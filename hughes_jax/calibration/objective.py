@@ -39,12 +39,13 @@ class Linearised:
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """Residuals of each independent unit, runs first and then tables; and each run's figures and exit curves."""
+    """Residuals of each independent unit, runs first and then tables; and each run's figures, curves and any map."""
 
     residuals: list[Linearised]
     penalty: Linearised
     figures: list[Linearised]
     curves: list[Linearised]
+    maps: list[Linearised] = dataclasses.field(default_factory=list)
 
     def stacked(self) -> Linearised:
         """The residuals and the penalty, scaled so that their squares sum to the mean loss of a unit."""
@@ -83,13 +84,14 @@ def _one_run(options: tuple[Coordinates, bool], point: Array, method: Method, ru
     (coordinates, robust), (scenario, evidence, curve_times) = options, run
     tallies = [kind for kind in evidence.terms if kind.startswith(THROUGH)]
 
-    def predict(values: dict[str, Array]) -> tuple[Array, Array, Array]:
+    def predict(values: dict[str, Array]) -> tuple[Array, ...]:
         problem = with_own(scenario, values)
         solution = simulate(problem, method=method, times=evidence.snapshot_times, history=bool(tallies))
         figures = jnp.stack([solution.figure(name) for name in scenario.figure_names])
         curves = [problem.predicted(solution, name, jnp.asarray(curve_times)) for name in tallies]
         out = jnp.stack(curves) if curves else solution.people_out(curve_times)
-        return residuals_of(solution, evidence, robust), figures, out
+        spent = problem.predicted_map(solution)
+        return residuals_of(solution, evidence, robust), figures, out, figures[:0] if spent is None else spent
 
     return linearised(predict, coordinates, point)
 
@@ -140,7 +142,8 @@ class Objective:
         self.start = space.start
         self.curve_times = [np.linspace(0, 1.3 * observation.duration, CURVE_POINTS) for _, observation in runs]
         options, alike = (space.coordinates, robust), _in_groups(runs, weights, self.curve_times, self._dtype)
-        self._units: list[tuple[Any, ...]] = [(method_for(run[0]).for_forward_mode(), run) for run in alike]
+        self.methods = [method_for(run[0]).for_forward_mode() for run in alike]
+        self._units: list[tuple[Any, ...]] = list(zip(self.methods, alike, strict=True))
         for table in tables:
             term = Term.of(
                 table.density, table.speed, np.ones(table.speed.size), weights.speed_density, table.speed.mean()
@@ -149,7 +152,7 @@ class Objective:
         self._runs, self._options = len(runs), options
 
     def units_at(self, jobs: Sequence[tuple[int, Vector]]) -> list[list[Linearised]]:
-        """For each unit's index, in order, and a point: its residuals, and for a run its figures and its curves."""
+        """For each unit's index, in order, and a point: its residuals, and for a run its figures, curves and map."""
         found = []
         for function, are_runs in ((_one_run, True), (_one_table, False)):
             own = [(point.astype(self._dtype), *self._units[k]) for k, point in jobs if (k < self._runs) == are_runs]
@@ -164,4 +167,4 @@ class Objective:
         found = self.units_at([(index, point) for index in np.flatnonzero(units).tolist()])
         runs, pull = found[: units[: self._runs].sum()], np.sqrt(SHAPE_PENALTY) * self.space.is_shape
         penalty = Linearised(pull * (point - self.start), np.diag(pull))
-        return Evaluation([unit[0] for unit in found], penalty, [run[1] for run in runs], [run[2] for run in runs])
+        return Evaluation([unit[0] for unit in found], penalty, *([run[k] for run in runs] for k in (1, 2, 3)))

@@ -14,6 +14,7 @@ from hughes_jax.core.parameters import with_own
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.scatter import Scatter
 from hughes_jax.core.solution import TIMES
+from hughes_jax.core.views import View
 from hughes_jax.numerics.compiling import run_compiled
 
 
@@ -45,6 +46,8 @@ class RunResult:
     """The predictions that the data do not determine, each with the parameters to blame. They have no interval."""
     prediction_intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     """Where one more run like this would lie. `intervals` are about the mean of many."""
+    maps: View | None = None
+    """For tracks on a floor: its `files` "npz" and "png". `predicted` then has the share that is "misplaced"."""
 
     @property
     def name(self) -> str:

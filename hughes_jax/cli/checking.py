@@ -12,7 +12,7 @@ from hughes_jax.core.formatting import json_text, shown
 from hughes_jax.core.measurements import Source, SpeedDensity
 from hughes_jax.errors import collected_warnings, listed, located, warn
 from hughes_jax.files.output import Output
-from hughes_jax.files.study import Study, build_study
+from hughes_jax.files.study import Study, build_study, map_files
 
 
 def study_with_warnings(given: StudyInput) -> tuple[Study, list[str]]:
@@ -33,9 +33,7 @@ def _reading(sources: Sequence[Source], notes: Sequence[str]) -> list[str]:
 
 
 def _run_text(run: Census) -> str:
-    times = [
-        f"{name.replace('_', ' ')} {shown(v)} s" for name, v in run.observed.items() if name.endswith("time") and v
-    ]
+    times = [f"{name.replace('_', ' ')} {shown(v)} s" for name, v in run.observed.items() if "time" in name and v]
     lines = [f"{run.name!r} ({run.role}): {run.in_words}", f"  {', '.join(times) or 'unfinished, so it has no times'}"]
     return "\n".join(lines + _reading(run.sources, run.warnings))
 
@@ -89,4 +87,10 @@ def run_check(given: StudyInput, output: Output | None) -> tuple[dict[str, Any],
         output.write("check.json", json_text(record))
         _draw(output, runs, tables)
         parts.append(f"The curves are in {output['check.png']}.")
+        if files := map_files(study):
+            output.add(f"{stem}.png" for stem in files.values())
+            for _, run in runs:
+                if maps := run.beside():
+                    output.save(f"{files[run.name]}.png", maps.files["png"]())
+            parts[-1] += f" The maps of where people were are in {output.folder / 'maps'}."
     return record, "\n\n".join(parts)

@@ -16,8 +16,8 @@ from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError, located
 from hughes_jax.files.fits import fit_record, load_fit, runs_csv, save_fit, save_unfinished
 from hughes_jax.files.output import Output
-from hughes_jax.files.report import GROUPS, write_report
-from hughes_jax.files.study import Study
+from hughes_jax.files.report import GROUPS, map_rows, write_report
+from hughes_jax.files.study import Study, map_files
 from hughes_jax.plots.fits import laws_figure, runs_figure
 
 
@@ -58,6 +58,8 @@ def _text(fit: Fit) -> str:
             parts.append("Where one more run would lie, nine times in ten:\n" + columns([("run", *names), *ranges]))
         if errors:
             parts.append(columns([("Mean absolute error", *names), *errors]))
+    if rows := map_rows(fit):
+        parts.append(columns(rows))
     return "\n\n".join(parts)
 
 
@@ -69,7 +71,8 @@ def run_fit(
     file = given.file.model_copy(update={"fit": given.file.fit.model_copy(update=asked)})
     with waiting("Reading"):
         study, on_reading = study_with_warnings(dataclasses.replace(given, file=file))
-    options: dict[str, Any] = {}
+    stems, options = map_files(study), {}
+    output.add(f"{stem}.{suffix}" for stem in stems.values() for suffix in ("npz", "png"))
     if resume:
         options["resume_from"] = _resumed(output, study)
 
@@ -99,6 +102,9 @@ def run_fit(
         output.save("laws.png", laws_figure(fit))
         if fit.runs:
             output.save("runs.png", runs_figure(fit.runs))
+        for run in fit.runs:
+            for suffix, make in run.maps.files.items() if run.maps else ():
+                output.save(f"{stems[run.name]}.{suffix}", make())
         with output.writing("report.html") as temporary:
             write_report(fit, temporary, study.title)
     return record, f"{_text(fit)}\n\nThe report is {output['report.html']}, and the saved fit {output['fit.toml']}."

@@ -27,6 +27,7 @@ class Weights:
     density: float = 0.01
     speed: float = 0.01
     speed_density: float = 0.2
+    map: float = 0.25
 
     def __post_init__(self) -> None:
         for name, weight in vars(self).items():

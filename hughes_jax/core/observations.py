@@ -11,6 +11,7 @@ from hughes_jax.core.checked import to_host
 from hughes_jax.core.measurements import ALL, TOO_LATE, Field, LineCounts, Source, Tally, late_start, miscount
 from hughes_jax.core.parameters import law_values, with_own
 from hughes_jax.core.problem import Problem
+from hughes_jax.core.views import View
 from hughes_jax.errors import InputError, suggestion, warn
 
 Role = Literal["fit", "validate"]
@@ -79,6 +80,10 @@ class Observed(abc.ABC):
     def curves(self, problem: Any, /) -> list[Curve]:
         """The N-t curves as they were read."""
 
+    def beside(self, method: Any = None, predicted: np.ndarray | None = None) -> View | None:
+        """Its map beside any `predicted_map` by a method: figures, and files by their suffix. None if it has no map."""
+        return None
+
     def densest(self, problem: Any, /) -> float:
         """The greatest density that was measured, or else that the run may have had."""
         return np.inf if self.field is None else self.field.density.max()
@@ -108,9 +113,13 @@ class Drill(Observed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.tallies:
+        if self._needs_tally and not self.tallies:
             raise InputError("A drill needs at least one tally.")
         object.__setattr__(self, "tallies", dict(sorted(self.tallies.items())))
+
+    @property
+    def _needs_tally(self) -> bool:
+        return True
 
     def problem(self, base: Problem) -> Problem:
         problem = (self.building or base).with_parts(speed=base.speed, cost=base.cost, doors=base.doors)
@@ -140,7 +149,7 @@ class Drill(Observed):
                 raise InputError(f"There is no exit or door {name!r}. {suggestion(name, known)}")
             if (note := late_start(tally.times[tally.curve > 0])) and tally.times[tally.curve > 0].min() > TOO_LATE:
                 raise InputError(note)
-        most = max(self.seen_out(building), *(tally.total for tally in self.tallies.values()))
+        most = max([self.seen_out(building), *(tally.total for tally in self.tallies.values())])
         if not (people > 0 and self.duration > 0) or most > people * (1 + MOST_MISCOUNTED) + 1:
             raise InputError(f"{most:g} people are counted, of a crowd of {people:.4g}. Check its people and arrivals.")
 

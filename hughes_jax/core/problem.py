@@ -131,6 +131,14 @@ class Problem(Checked):
         name = term.removeprefix(THROUGH)
         return solution.people_out(where).sum(axis=0) if name == ALL else solution.people_through(name, where)
 
+    def predicted_map(self, solution: Any) -> Array | None:
+        """Where people spent their time, if the run's `evidence` has a map."""
+        return None
+
+    def observe(self, tracks: Any, **options: Any) -> Any:
+        """A run of this problem, from people's tracks. Users call `observe`."""
+        raise InputError(f"Tracks are observed in a Corridor or on a Floor, not in a {type(self).__name__}.")
+
     def fittable(self) -> dict[str, Any]:
         """The values that a fit may free, by dotted name."""
         return named_values(self)

@@ -90,6 +90,8 @@ def is_own_run(study: Any, run: Any) -> bool:
 
 
 def check_run(study: Setting, run: CorridorRun) -> None:
+    if stated := run.model_fields_set - set(CorridorRun.model_fields) - {"building"}:
+        raise ValueError(f"{min(stated)} would be ignored, as the run is in a corridor. Remove it")
     crowd = run.crowd or (None if run.trajectories else study.crowd)
     check_layout(run.corridor_in(study), crowd)
     if not (run.trajectories or crowd or run.arrivals or study.arrivals):

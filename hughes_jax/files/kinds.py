@@ -45,7 +45,7 @@ KINDS = (
         floor,
         floor.FloorFile,
         ("simulate", "gallery.toml"),
-        ("check", "--shut"),
+        ("check", "design", "fit", "--shut"),
         {"simulate": ("peak_density.png", "person_seconds.png", "clear_time.png", "maps.npz")},
     ),
     Kind(
@@ -70,11 +70,11 @@ FITTED = tuple(kind for kind in KINDS if "fit" in kind.options)
 """The kinds that a study's runs can be of."""
 
 
-class RunTable(corridor.CorridorRun, building.BuildingRun):
+class RunTable(corridor.CorridorRun, building.BuildingRun, floor.FloorRun):
     """A run may be of any kind."""
 
 
-class StudyKeys(corridor.Setting, building.BuildingSetting):
+class StudyKeys(corridor.Setting, building.BuildingSetting, floor.FloorSetting):
     """And so may the place that a study describes itself."""
 
 

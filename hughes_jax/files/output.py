@@ -69,14 +69,21 @@ class Output:
     def __init__(
         self, folder: Path, names: Iterable[str], inputs: Iterable[Path | None], unchecked: Iterable[str] = ()
     ) -> None:
-        self.folder, names = folder, list(names)
-        self._paths = {name: folder / name for name in (*names, *unchecked)}
-        sources = [path for path in inputs if path is not None and path.exists()]
+        self.folder, self._sources = folder, [path for path in inputs if path is not None and path.exists()]
+        self._paths: dict[str, Path] = {}
+        self._adopted: dict[str, list[str]] = {}
+        self.add(names, unchecked)
+
+    def add(self, names: Iterable[str], unchecked: Iterable[str] = ()) -> None:
+        """Check more files. A name may begin with a folder."""
+        names = list(names)
+        self._paths |= {name: self.folder / name for name in (*names, *unchecked)}
         for path in self._paths.values():
-            if path.exists() and any(path.samefile(source) for source in sources):
+            if path.exists() and any(path.samefile(source) for source in self._sources):
                 raise InputError(f"{path}: this input would be overwritten by a result. Choose another --out folder.")
-        require_writable(folder)
-        self._adopted = {name: [_digest(self[name])] for name in names if self._is_from_before_the_ledger(name)}
+        for folder in {path.parent for path in self._paths.values()}:
+            require_writable(folder)
+        self._adopted |= {name: [_digest(self[name])] for name in names if self._is_from_before_the_ledger(name)}
         for name in names:
             self._require_ours(name)
 
@@ -109,7 +116,7 @@ class Output:
     @contextlib.contextmanager
     def writing(self, name: str) -> Iterator[Path]:
         """A temporary path, which becomes the file `name` once it is complete."""
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self[name].parent.mkdir(parents=True, exist_ok=True)
         with replacing(self[name]) as temporary:
             yield temporary
             # The ledger comes first and holds both versions, so that an interruption leaves either one known.

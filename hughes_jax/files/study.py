@@ -1,6 +1,7 @@
 """A study file, with its data files, as the arguments of `fit`."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -105,3 +106,15 @@ def build_study(file: StudyFile, path: Path) -> Study:
 def load_study(path: str | Path) -> Study:
     """Read a study and all the data files that it names."""
     return build_study(read_document(StudyFile, Path(path)), Path(path))
+
+
+def map_files(study: Study) -> dict[str, str]:
+    """Where each run that has a map is written, without a suffix. No system minds these names, or confuses them."""
+    files: dict[str, str] = {}
+    for run in study.observations:
+        if isinstance(run, Observed) and run.beside():
+            stem = "maps/" + re.sub(r'[<>:"/\\|?*\x00-\x1f]|^\.', "_", run.name)[:60]
+            while stem.casefold() in map(str.casefold, files.values()):
+                stem += "_"
+            files[run.name] = stem
+    return files

@@ -29,6 +29,7 @@ class WeightsTable(Table):
     density: NonNegative | None = None
     speed: NonNegative | None = None
     speed_density: NonNegative | None = None
+    map: NonNegative | None = None
 
 
 class FitTable(Table):

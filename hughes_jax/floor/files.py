@@ -49,20 +49,22 @@ def _on_the_floor(plan: FloorPlan, crowds: list[dict[str, Any]]) -> list[Group]:
 
 def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
     """The floor of a checked file, under the laws of any saved `fit`."""
-    table = file.floor
+    if fit is None:
+        return build_floor(file, path, file)
+    # A corridor's or a building's fit says nothing of the cost on a floor, and its constant would not converge here.
+    is_of_floor = fit.routing is not None and fit.routing.walls is not None
+    has_cost = is_of_floor or any(str(name).startswith("cost.") for name in fit.result.get("free", ()))
+    fitted = fit.laws(["routing.spread", *([] if has_cost else ["cost"])])
+    return build_floor(file, path, fitted.over(file.over(Laws())))
+
+
+def build_floor(file: FloorFile, path: Path, tables: Laws) -> Floor:
+    """The floor of a checked file, under these laws."""
+    table, laws = file.floor, build_laws(tables, 1.0)
+    laws.pop("stairs", None)
     plan = FloorPlan(table.outline)
     if table.plan is not None:
         plan = read_plan(data_path(path, table.plan), unit=table.unit, layers=dict(table.layers.items()))
-    # A corridor's or a building's fit says nothing of the cost on a floor, and its constant would not converge here.
-    has_cost = fit and (
-        fit.routing
-        and fit.routing.walls is not None
-        or any(str(n).startswith("cost.") for n in fit.result.get("free", ()))
-    )
-    laws = build_laws(
-        fit.laws(["routing.spread", *([] if has_cost else ["cost"])]).over(file.over(Laws())) if fit else file, 1.0
-    )
-    laws.pop("stairs", None)
     exits = [{"area" if shape.area else "line": shape} for shape in plan.exits]
     crowds = [{"area": area} | ({} if people is None else {"people": people}) for area, people in plan.crowds]
     openings = _laid_over([{"line": line} for line in plan.openings], "opening", file.openings)

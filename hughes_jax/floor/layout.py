@@ -130,13 +130,15 @@ class Layout:
     entries: tuple[tuple[str, Shape], ...]
     cell: float | None
     shut: tuple[str, ...] = ()
+    spots: Shape = shapely.MultiPoint()
+    """Where the people of observed tracks appear."""
 
     @functools.cached_property
     def digest(self) -> str:
         shapes = [self.outline, *(each[1] for each in (*self.doors, *self.groups, *self.entries))]
         names = [(d.dotted, d.is_open) for d in self.doors], [g[::2] for g in self.groups], [e[0] for e in self.entries]
         text = repr((names, self.pillars, self.cell, self.shut, shapely.to_wkt(shapes, rounding_precision=9).tolist()))
-        return hashlib.sha256(text.encode()).hexdigest()
+        return hashlib.sha256(text.encode() + shapely.get_coordinates(self.spots).tobytes()).hexdigest()
 
     @property
     def exits(self) -> tuple[Doorway, ...]:

@@ -6,8 +6,29 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.floor.layout import Layout
-from hughes_jax.floor.mesh import mesh_of
+from hughes_jax.floor.mesh import Mesh, mesh_of
 from hughes_jax.numerics.links import Link
+
+BODY = 0.25
+"""Someone who appears is spread over about this many metres."""
+
+
+class Spots:
+    """Spreads the people who appear at a mesh's spots over the cells that they touch."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        cells, of_spot = np.unique(mesh.spots, return_inverse=True)
+        shares = mesh.blur(cells, BODY)
+        touched = np.flatnonzero(np.diff(shares.indptr))
+        shares = shares[touched].tocoo()
+        rank = np.arange(shares.nnz) - np.searchsorted(shares.row, shares.row)
+        sources, self._shares = np.full((rank.max() + 1, touched.size), -1), np.zeros((rank.max() + 1, touched.size))
+        sources[rank, shares.row], self._shares[rank, shares.row] = shares.col, shares.data
+        self._of_spot, self._sources = Link(of_spot, cells.size), Link(sources, cells.size)
+        self.touched = Link(touched, len(mesh.xy))
+
+    def spread(self, people: Float[Array, " spots"]) -> Float[Array, " touched"]:
+        return jnp.sum(self._sources.take(self._of_spot.sum(people)) * self._shares.astype(people.dtype), axis=0)
 
 
 class Links:
@@ -17,6 +38,7 @@ class Links:
         self.size, self.faces = mesh.size, mesh.faces
         self.neighbours, self.doors = Link(mesh.neighbours, count), Link(mesh.door, len(layout.doors))
         self.partners = Link(mesh.partner, count) if np.any(mesh.partner >= 0) else None
+        self.spots = Spots(mesh) if mesh.spots.size else None
         self.exit_of = mesh.door[None] == np.arange(len(layout.exits))[:, None]
 
     def around(self, values: Float[Array, " cells"]) -> Float[Array, "4 cells"]:

@@ -1,12 +1,13 @@
 """Square cells on a floor, turned to its walls, and joined wherever no wall stands between their centres."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
@@ -94,6 +95,14 @@ class Mesh:
         self._cut_by_walls()
         self._measure_faces()
         self._find_doors()
+
+    @property
+    def corners(self) -> Float[np.ndarray, "cells 4 2"]:
+        return self.xy[:, None] + self.size / 2 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ self.axes
+
+    def with_cells(self, **maps: np.ndarray) -> dict[str, np.ndarray]:
+        """The maps, and each cell's `x`, `y` and `area`."""
+        return {"x": self.xy[:, 0], "y": self.xy[:, 1], "area": np.full(len(self.xy), self.size**2)} | maps
 
     def _cut_by_walls(self) -> None:
         """Openings cut links too, as people pass them by links of their own."""
@@ -217,6 +226,23 @@ class Mesh:
         kept = shares.sum(axis=1)
         return shares / np.where(kept > 0, kept, 1)[:, None], 1 - kept
 
+    @functools.cached_property
+    def spots(self) -> Indices:
+        """The cell of each of the layout's spots."""
+        points = shapely.get_coordinates(self.layout.spots)
+        return self._nearest_seen(points) if len(points) else np.zeros(0, int)
+
+    def blur(self, cells: Indices, metres: float) -> Any:
+        """A sparse column for each of some cells: its shares of all, with this deviation. No wall is passed."""
+        count, variance = len(self.xy), (metres / self.size) ** 2
+        rounds, own = math.ceil(variance / 0.4), np.broadcast_to(np.arange(count), self.neighbours.shape)
+        onward = np.where(self.neighbours >= 0, self.neighbours, own)
+        spreading = sparse.csr_array((np.ones(own.size), (onward.ravel(), own.ravel())), (count, count))
+        shares = sparse.csr_array((np.ones(cells.size), (cells, np.arange(cells.size))), (count, cells.size))
+        for _ in range(rounds):
+            shares = shares + (spreading @ shares - 4 * shares) * (variance / rounds / 2)
+        return shares
+
     def narrow_gaps(self) -> list[tuple[float, float]]:
         """Where a gap like a door, or of under two cells, joins two spaces and has no name."""
         floor, doors = self.layout.floor, merged(door.shape.buffer(self.size) for door in self.layout.doors)
@@ -229,7 +255,8 @@ class Mesh:
     def trapped(self) -> list[str]:
         """The groups and entries that have no way out, apart from any small pockets of an area."""
         parts = zip((*self.layout.groups, *self.layout.entries), self.shares[1], strict=True)
-        return [part[0] for part, lost in parts if lost > (POCKETS if part[1].area else 1e-9)]
+        names = [part[0] for part, lost in parts if lost > (POCKETS if part[1].area else 1e-9)]
+        return [*names, "the tracks"] if np.isinf(self.hops()[self.spots]).any() else names
 
 
 mesh_of = functools.lru_cache(8)(Mesh)

@@ -7,6 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+import shapely
 from jaxtyping import Array, Float
 
 from hughes_jax import limits
@@ -18,8 +19,10 @@ from hughes_jax.core.crowd import Arrivals
 from hughes_jax.core.derivatives import NUDGES, Differentiation
 from hughes_jax.core.distributions import IN_SECONDS, PARAMETERS, SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors
+from hughes_jax.core.evidence import Evidence, Weights
 from hughes_jax.core.leaves import Parameter, declared_in, parameter_of
 from hughes_jax.core.method import Method
+from hughes_jax.core.observations import Observed
 from hughes_jax.core.parameters import LAW_TABLES
 from hughes_jax.core.patterns import require_distinct
 from hughes_jax.core.problem import Problem, Use
@@ -31,7 +34,7 @@ from hughes_jax.errors import InputError, listed, warn
 from hughes_jax.floor.assembly import assemble
 from hughes_jax.floor.layout import SLACK, Layout
 from hughes_jax.floor.mesh import default_cells, mesh_of
-from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
+from hughes_jax.floor.parts import Entrants, Entry, Exit, Group, Obstacle, Opening
 
 _ROLES = {
     "width": "door",
@@ -73,6 +76,7 @@ class Floor(Problem):
     routing: Routing
     numbers: dict[str, Scalar]
     arrivals: tuple[Arrivals, ...]
+    entrants: Entrants | None
     closures: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
     """The name of each, and the doors that it shuts."""
     has_memory: bool = eqx.field(static=True)
@@ -103,6 +107,7 @@ class Floor(Problem):
         entries = sorted(arrivals, key=lambda entry: entry.name)
         layout, numbers = assemble(outline, [*exits, *openings], crowds, obstacles, entries, cell)
         self.layout, self.arrivals = _with_shut(layout, shut), tuple(entry.arrivals for entry in entries)
+        self.entrants = None
         require_distinct((each.name for each in closures), "closures")
         named = {each.name: [each.shut] if isinstance(each.shut, str) else each.shut for each in closures}
         self.closures = tuple((name, tuple(layout.named(named[name]))) for name in sorted(named))
@@ -121,6 +126,11 @@ class Floor(Problem):
         """The same with some exits or openings shut. A name may hold a `*`."""
         return self._with(layout=_with_shut(self.layout, names))
 
+    def with_entrants(self, places: Float[np.ndarray, "spots 2"], entrants: Entrants, cell: float | None) -> "Floor":
+        """The same with people who appear at `places`, and cells of a size."""
+        layout = dataclasses.replace(self.layout, spots=shapely.MultiPoint(places), cell=cell)
+        return self._with(layout=layout, entrants=entrants if len(places) else None)
+
     def with_drawn_delays(self, seed: Any = 0) -> "Floor":
         return self._with(numbers=self.numbers | {SEED: as_float(seed)}) if self.has_random_delays else self
 
@@ -131,11 +141,11 @@ class Floor(Problem):
     @property
     def people(self) -> Any:
         standing = [self.numbers[f"crowds.{name}.people"] for name, _, _ in self.layout.groups]
-        return sum((*standing, *(inflow.people[-1] for inflow in self.arrivals)), 0 * self.doors.specific_flow)
+        return sum((*standing, *(inflow.people[-1] for inflow in self.inflows)), 0 * self.doors.specific_flow)
 
     @property
-    def inflows(self) -> tuple[Arrivals, ...]:
-        return self.arrivals
+    def inflows(self) -> tuple[Any, ...]:
+        return self.arrivals if self.entrants is None else (*self.arrivals, self.entrants)
 
     @property
     def exit_names(self) -> tuple[str, ...]:
@@ -162,7 +172,7 @@ class Floor(Problem):
         return first, second
 
     def parameters(self) -> dict[str, Parameter]:
-        own = {path: each for path, each in declared_in(self).items() if path.split(".")[0] in LAW_TABLES}
+        own = {path: each for path, each in declared_in(self).items() if path.startswith((*LAW_TABLES, "entrants"))}
         for name in sorted(self.numbers):
             role, place = _ROLES.get(name.rpartition(".")[2], "delay's shape"), name.split(".")[1]
             own[name] = parameter_of((f"numbers.{name}", None), role, f"delay of {place}" if role == "delay" else place)
@@ -209,6 +219,7 @@ class Floor(Problem):
                 yield latest <= limits.DELAY_SECONDS, f"crowds.{name}: {TOO_LONG_A_DELAY}."
         for (name, _), inflow in zip(self.layout.entries, self.arrivals, strict=True):
             yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
+        yield from self.entrants.rules() if self.entrants else ()
 
     def discretise(
         self, method: Any = None, ranges: Any = None, resolution: int | None = None, use: Use = "quick"
@@ -217,8 +228,6 @@ class Floor(Problem):
         grid = super().discretise(method, resolution=default_cells(self.layout) if resolution is None else resolution)
         if not self.open_exits:
             raise InputError("The floor has no open exit. Add [[exits]]; check draws the floor with its coordinates.")
-        if not (self.layout.groups or self.layout.entries):
-            raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
         if trapped := (mesh := mesh_of(self.layout, grid.cells)).trapped():
             raise InputError(
                 f"People of {listed(map(repr, trapped), 5)} have no way out on cells of {mesh.size:.2g} m. "
@@ -229,6 +238,8 @@ class Floor(Problem):
     def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
         from hughes_jax.floor.solve import solve_floor
 
+        if not (self.layout.groups or self.inflows):
+            raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
         return solve_floor(self, method, times, history)
 
     def solution(self, method: Method, run: Run) -> Evacuation:
@@ -240,6 +251,33 @@ class Floor(Problem):
         """On `simulate`'s cells, and on half as many."""
         return Differentiation(self, self.discretise(method, resolution=resolution), NUDGES[2:4], order=None)
 
+    def observe(self, tracks: Any, **options: Any) -> Observed:
+        from hughes_jax.floor.observing import observe_floor
+
+        return observe_floor(tracks, self, **options)
+
+    def evidence(self, observation: Any, weights: Weights, runs: Sequence[Any] = ()) -> tuple[Problem, Evidence]:
+        from hughes_jax.floor.evidence import evidence_of, sharing_spots
+
+        return sharing_spots(self, [run for run, _ in runs]), evidence_of(self, observation, weights)
+
+    def predicted(self, solution: Any, term: str, where: Array) -> Array:
+        from hughes_jax.floor.evidence import PREDICTORS
+
+        return PREDICTORS[term](solution, where) if term in PREDICTORS else super().predicted(solution, term, where)
+
+    def predicted_map(self, solution: Any) -> Array | None:
+        return None if solution.snapshots is None else solution.snapshots.person_seconds[-1]
+
+    def usually_fitted(self) -> tuple[str, ...]:
+        """People who appear come with their tracks, which show how a stream spreads."""
+        of_doors = super().usually_fitted()
+        return (*of_doors, "speed.free_speed", "speed.gamma", "cost.", "routing.walls") if self.entrants else of_doors
+
+    @property
+    def has_door(self) -> bool:
+        return not all(door.is_open for door in self.layout.doors)
+
     def views(self, result: Any, request: Request) -> View:
         """With no result, the floor as it was understood."""
         from hughes_jax.floor.views import view_of
@@ -247,7 +285,6 @@ class Floor(Problem):
         return view_of(self, result, request)
 
     def inputs(self) -> list[Section]:
-
         from hughes_jax.floor.views import OF_FLOORS
 
         return [*super().inputs(), Section("Assumptions about floors", OF_FLOORS)]

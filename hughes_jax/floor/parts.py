@@ -1,9 +1,18 @@
 """The parts of a floor. A line is two points, and an area is WKT or a shapely polygon, in metres."""
 
 import dataclasses
-from typing import Any
+from typing import Annotated, Any
 
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hughes_jax.core.checked import Checked, Rules, Scalar, as_float, non_negative
 from hughes_jax.core.crowd import Arrivals
+from hughes_jax.core.leaves import DATA
+
+APPEARING = 0.5
+"""The seconds over which a person appears."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,3 +71,33 @@ class Entry:
     name: str
     line: Any
     arrivals: Arrivals
+
+
+class Entrants(Checked):
+    """People who appear at the layout's `spots`: `heads` at each, after `seconds`."""
+
+    seconds: Annotated[Float[Array, " spots"], DATA] = eqx.field(converter=as_float)
+    heads: Annotated[Float[Array, " spots"], DATA] = eqx.field(converter=as_float)
+
+    @property
+    def times(self) -> Any:
+        """With `people`, their running total, as in `Arrivals`."""
+        return self.seconds[self.seconds.argsort()]
+
+    @property
+    def people(self) -> Any:
+        return self.heads[self.seconds.argsort()].cumsum()
+
+    @property
+    def _span(self) -> Any:
+        return (2 * self.seconds).clip(1e-3, APPEARING)
+
+    def by(self, time: Scalar) -> Float[Array, " spots"]:
+        return self.heads * jnp.clip((time - self.seconds) / self._span + 0.5, 0, 1)
+
+    def time_sum(self) -> Any:
+        return (self.heads * self.seconds).sum()
+
+    def rules(self) -> Rules:
+        yield non_negative(self.seconds, "entrants.seconds")
+        yield non_negative(self.heads, "entrants.heads")

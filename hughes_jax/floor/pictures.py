@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 import shapely
+from jaxtyping import Float
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
 from matplotlib.patheffects import withStroke
 
-from hughes_jax.core.canvas import ACCENT, DENSITY_LABEL, axes_or_new, label
+from hughes_jax.core.canvas import ACCENT, DENSITY_LABEL, axes_or_new, label, panels
 from hughes_jax.core.checked import to_host
 from hughes_jax.core.pictures import animation_of
 from hughes_jax.errors import InputError, suggestion
-from hughes_jax.floor.mesh import Mesh, default_cells, mesh_of
+from hughes_jax.floor.mesh import default_cells, mesh_of
 from hughes_jax.floor.model import Floor
+from hughes_jax.floor.squares import SIDE, Map, squares_of
 from hughes_jax.readers.plans.shapes import Shape, parts_of
 
 EXIT, OPENING, SHUT, TRAPPED, CROWD = "#009e73", "#0072b2", "0.45", "#d55e00", "#9ecae1"
@@ -39,10 +42,9 @@ def _lines(shape: Shape) -> list[np.ndarray]:
     return [shapely.get_coordinates(line) for line in parts_of(shape.boundary if shape.area else shape, "LineString")]
 
 
-def _draw(floor: Floor, mesh: Mesh, ax: Axes) -> PolyCollection:
+def _draw(floor: Floor, corners: Float[np.ndarray, "cells corners 2"], ax: Axes) -> PolyCollection:
     """The walls, doors and pillars, over cells that are yet to be coloured."""
-    corners = mesh.size / 2 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ mesh.axes
-    cells = PolyCollection(list(mesh.xy[:, None] + corners[None]), antialiased=False, linewidths=0, rasterized=True)
+    cells = PolyCollection(list(corners), antialiased=False, linewidths=0, rasterized=True)
     ax.add_collection(cells)
     ax.add_collection(LineCollection(_lines(floor.layout.outline), colors="0.1", linewidths=1.1))
     for door in floor.layout.doors:
@@ -80,7 +82,7 @@ def plot_floor(floor: Floor, ax: Axes | None = None) -> Axes:
         [mesh.shares_of(shape) > 0 for _, shape, _ in floor.layout.groups] or [0 * mesh.to_wall], axis=0
     )
     is_trapped = np.isinf(mesh.hops()) & bool(floor.open_exits)
-    cells = _draw(floor, mesh, ax)
+    cells = _draw(floor, mesh.corners, ax)
     cells.set(
         facecolor=np.where(is_trapped, TRAPPED, np.where(is_crowded, CROWD, "#eeeeee")).tolist(), edgecolor="white"
     )
@@ -104,16 +106,39 @@ def plot_map(solution: Any, ax: Axes | None = None, name: str = "peak_density") 
         raise InputError(f"There is no map {name!r}. {suggestion(name, MAPS)}")
     ax, maps = axes_or_new(ax), solution.maps()
     values = maps[name] / maps["area"] if name == "person_seconds" else maps[name]
-    cells = _draw(solution.scenario, solution.mesh, ax)
+    cells = _draw(solution.scenario, solution.mesh.corners, ax)
     cells.set(array=values, cmap="YlOrRd", norm=Normalize(0, values.max() or 1))
     ax.figure.colorbar(cells, ax=ax, label=MAPS[name], shrink=0.8)
     return ax
 
 
+def maps_figure(floor: Floor, name: str, observed: Map, predicted: Map | None = None) -> Figure:
+    """Person-seconds by square as observed; and as predicted, with the difference. What was out of view is blank."""
+    maps = {"observed": observed} | (
+        {} if predicted is None else {"predicted": predicted, "predicted − observed": predicted - observed}
+    )
+    boxes = squares_of(floor.layout.floor).boxes
+    left, bottom, right, top = shapely.total_bounds(boxes[np.isfinite(observed)]) + SIDE * np.array([-1, -1, 1, 1])
+    figure, axes = panels(len(maps), 3, (4.2, float(np.clip(2.9 * (top - bottom) / (right - left), 1.2, 5)) + 1.1))
+    most = max(np.nanmax(np.abs(values)) for values in maps.values()) / SIDE**2
+    for (title, values), ax in zip(maps.items(), axes, strict=True):
+        squares = _draw(floor, shapely.get_coordinates(boxes).reshape(-1, 5, 2), ax)
+        colours = (
+            {"cmap": "RdBu_r", "norm": Normalize(-most, most)}
+            if "−" in title
+            else {"cmap": "YlOrRd", "norm": Normalize(0, most)}
+        )
+        squares.set(array=values / SIDE**2, **colours)
+        ax.set(xlim=(left, right), ylim=(bottom, top))
+        ax.set_title(f"{label(name, 24)}: {title}" if ax is axes[0] else title, fontsize="medium")
+        figure.colorbar(squares, ax=ax, label=MAPS["person_seconds"], shrink=0.8)
+    return figure
+
+
 def animate_floor(solution: Any, ax: Axes | None = None, frames: int = 40) -> FuncAnimation:
     """The whole run over the plan. Write it with `.save("run.gif")`."""
     ax, history = axes_or_new(ax), to_host(solution.require_finished().history)
-    cells = _draw(solution.scenario, solution.mesh, ax)
+    cells = _draw(solution.scenario, solution.mesh.corners, ax)
     cells.set(array=history.density[0], cmap="YlOrRd", norm=Normalize(0, float(solution.scenario.speed.jam_density)))
     ax.figure.colorbar(cells, ax=ax, label=DENSITY_LABEL, shrink=0.8)
     return animation_of(ax, cells, history.times, history.density, float(solution.evacuation_time), frames)

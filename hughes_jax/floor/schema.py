@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hughes_jax.core.distributions import Distribution
-from hughes_jax.readers.schema.base import AnyCase, NonNegative, Number, Positive, Table
+from hughes_jax.errors import located
+from hughes_jax.readers.schema.base import AnyCase, NonNegative, Number, Positive, Table, validated
+from hughes_jax.readers.schema.laws import Laws
 from hughes_jax.readers.schema.questions import ClosureTable, Delay, Name, Named, Pair, ProblemFile
-from hughes_jax.readers.toml import data_path
+from hughes_jax.readers.schema.runs import RunKeys
+from hughes_jax.readers.toml import data_path, read_toml
 
 Point = Annotated[list[Number], Pair]
 Line = Annotated[list[Point], Pair]
@@ -95,3 +98,54 @@ def is_own(data: dict[str, Any]) -> bool:
 def standing_for(path: Path) -> dict[str, Any] | None:
     """The tables that a plan's own file stands for."""
     return {"floor": {"plan": path.name}} if path.suffix.lower() in PLANS else None
+
+
+def read_floor(path: Path) -> FloorFile:
+    """A floor's file, or a plan's own."""
+    with located(path):
+        return validated(FloorFile, standing_for(path) or read_toml(path))
+
+
+class FloorSetting(Laws):
+    floor: str | None = None
+    """The floor of the runs that name no place of their own."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _floor_is_named(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("floor"), dict):
+            raise ValueError(
+                'A study names the file of its floor, as in floor = "hall.toml". Move [floor] and its parts there'
+            )
+        return data
+
+
+class FloorRun(RunKeys):
+    floor: str | None = None
+    view: str | None = None
+
+    def floor_in(self, study: FloorSetting) -> str | None:
+        return self.floor or (None if {"building", "corridor"} & self.model_fields_set else study.floor)
+
+    @model_validator(mode="after")
+    def _view_has_tracks(self) -> Self:
+        if self.view is not None and self.trajectories is None:
+            raise ValueError("view would be ignored, as the run has no trajectories. Remove it")
+        return self
+
+
+def is_own_run(study: FloorSetting, run: FloorRun) -> bool:
+    return bool(run.floor_in(study))
+
+
+def check_run(study: FloorSetting, run: FloorRun) -> None:
+    if stated := run.model_fields_set - (set(FloorRun.model_fields) - {"axis", "lines"}):
+        raise ValueError(f"{min(stated)} would be ignored, as the run is on a floor. Remove it")
+
+
+def study_files(study: Any) -> list[str]:
+    return [name for run in study.runs if (name := run.floor_in(study))]
+
+
+def idle_tables(study: Any) -> list[str]:
+    return []

@@ -50,8 +50,7 @@ class FloorSolution(Evacuation):
         (frames, person_seconds, peak), mesh = to_host(self.require_finished()._kept()), self.mesh
         later = np.append(frames.times[1:], frames.times[-1])[:, None]
         clear = np.minimum(np.max(later * (frames.density > NOBODY), axis=0), float(self.evacuation_time))
-        cells = {"x": mesh.xy[:, 0], "y": mesh.xy[:, 1], "area": np.full(peak.size, mesh.size**2)}
-        return cells | {"person_seconds": person_seconds, "peak_density": peak, "clear_time": clear}
+        return mesh.with_cells(person_seconds=person_seconds, peak_density=peak, clear_time=clear)
 
     def require_finished(self) -> "FloorSolution":
         """Return the solution, or raise `SolveError` with the cause. Not for use under `jit`."""

@@ -45,6 +45,11 @@ class Frames(eqx.Module):
     density: Float[Array, "times cells"]
 
 
+class Snapshots(Frames):
+    person_seconds: Float[Array, "times cells"]
+    """Spent in each cell until then."""
+
+
 def capacities(floor: Floor) -> tuple[Float[Array, " doors"], Float[Array, " doors"]]:
     """Each door's width, and the people a second that it passes at most."""
     layout, zero = floor.layout, 0 * floor.doors.specific_flow
@@ -111,7 +116,7 @@ def _closing(floor: Floor, mesh: Mesh) -> tuple[Any, Any]:
     )
 
 
-def _prepared(floor: Floor, grid: Grid, history: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
+def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
     links, flow, dtype, groups = Links(floor.layout, grid.cells), Flow.of(floor.speed), floor.dtype, floor.layout.groups
     fastest, one_peak = flow.fastest_wave()
     widths, flows = capacities(floor)
@@ -153,21 +158,22 @@ def _prepared(floor: Floor, grid: Grid, history: bool) -> tuple[FloorStepper, St
         tolls=jnp.zeros(exits, dtype),
         waiting=jnp.ones(is_late.sum(), dtype),
         entered=jnp.zeros(len(floor.arrivals), dtype),
+        appeared=links.spots and jnp.zeros(links.spots.touched.index.size, dtype),
         through=0 * flows,
         steps=zero,
         remaining=floor.people,
         mean_steps=zero,
         emptying=stepper.ending.start(floor.people),
-        maps=jnp.zeros((2, density.size), dtype) if history else None,
+        maps=jnp.zeros((2, density.size), dtype) if has_maps else None,
     )
     return stepper, start, one_peak
 
 
 def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, history: bool) -> Run:
     """Run until the floor is empty. The run's `history` is the counts at every door, and then any frames and maps."""
-    stepper, start, one_peak = _prepared(floor, grid, history)
+    stepper, start, one_peak = _prepared(floor, grid, history or times is not None)
     step, size, mesh, exits = stepper.step, stepper.links.size, stepper.links.mesh, len(floor.layout.exits)
-    late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in floor.arrivals)]))
+    late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in floor.inflows)]))
     queueing = floor.people / jnp.sum(stepper.capacities[np.array(floor.open_exits)])
     settled = stepper.settling * step
     expected = settled + late + 1.25 * queueing + mesh.longest_way * size / floor.speed.free_speed
@@ -191,10 +197,12 @@ def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, 
     last, out = at_least(stepper.ending.time(end.emptying, blur, step) - settled, 0.0), through.T[:exits]
     outflow = Outflow(jnp.broadcast_to(jnp.minimum(clock, last), out.shape), out, last, end.mean_steps * step)
     status = with_peaks(status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + step)), one_peak)
-    snapshots = None if times is None or at is None else Frames(times, jax.vmap(density_of)(at.density, at.waiting))
+    snapshots = None
+    if times is not None and at is not None and at.maps is not None:
+        snapshots = Snapshots(times, jax.vmap(density_of)(at.density, at.waiting), at.maps[:, 0] * step * size**2)
     kept = (
         None
-        if end.maps is None
+        if end.maps is None or not history
         else (Frames(clock, jax.vmap(density_of)(*states)), end.maps[0] * step * size**2, end.maps[1])
     )
     run = balanced(Run(status, outflow, snapshots, history=(through.T, kept)), floor.people, end.remaining, end.steps)

@@ -45,6 +45,7 @@ class State(eqx.Module):
     tolls: Float[Array, " exits"]
     waiting: Float[Array, " delays"]
     entered: Float[Array, " entries"]
+    appeared: Float[Array, " touched"] | None
     through: Doorways
     steps: Scalar
     remaining: Scalar
@@ -182,6 +183,18 @@ class FloorStepper(Stepper[State]):
             outside,
         )
 
+    def _appearing(self, state: State, room: Cells) -> tuple[Cells | float, Cells | float, Any, Scalar | float]:
+        """The density that appears, and that which is due but has no room; all who have appeared; and the rest."""
+        spots, entrants, size = self.links.spots, self.floor.entrants, self.links.size
+        if spots is None or entrants is None or state.appeared is None:
+            return 0.0, 0.0, None, 0.0
+        due = entrants.by(self.clock(state.steps + 1)) * (state.steps >= self.settling)
+        pressing = spots.spread(due) - state.appeared
+        coming = _least(pressing, spots.touched.take(room) * (self.flow.capacity * self.step * size))
+        held = pressing - coming
+        on_cells = [spots.touched.sum(people) / size**2 for people in (coming, held)]
+        return on_cells[0], on_cells[1], state.appeared + coming, jnp.sum(entrants.heads - due) + jnp.sum(held)
+
     def advance(self, state: State) -> State:
         links, size, has_begun = self.links, self.links.size, state.steps >= self.settling
         waiting = state.waiting
@@ -213,6 +226,8 @@ class FloorStepper(Stepper[State]):
         passed = jnp.where(wanted > most, most / jnp.where(wanted > most, wanted, 1), 1)
         leaving = computed_once(asked * links.doors.take(passed))
         coming, entered, outside = self._admitted(state, room)
+        appearing, held, appeared, unseen = self._appearing(state, room)
+        coming, outside = coming + appearing, outside + unseen
         moving = moving - jnp.sum(sent, axis=0) + links.neighbours.sum(sent) - leaving + coming
         moving = moving if links.partners is None else moving + links.partners.sum(leaving)
 
@@ -227,7 +242,7 @@ class FloorStepper(Stepper[State]):
         maps = (
             None
             if state.maps is None
-            else jnp.stack([state.maps[0] + density * has_begun, jnp.maximum(state.maps[1], density)])
+            else jnp.stack([state.maps[0] + (density + held) * has_begun, jnp.maximum(state.maps[1], density)])
         )
         return State(
             density=moving,
@@ -236,6 +251,7 @@ class FloorStepper(Stepper[State]):
             tolls=tolls,
             waiting=waiting,
             entered=entered,
+            appeared=appeared,
             through=state.through + wanted * passed,
             steps=state.steps + 1,
             remaining=remaining,

@@ -25,7 +25,8 @@ def _draw(curve: Curve, ax: Axes, colour: str, name: str | None) -> None:
 def _finish(ax: Axes, observation: Observed, quantity: str) -> Axes:
     ax.set(xlabel="time (s)", ylabel=quantity)
     ax.set_title(f"{label(observation.name)} ({observation.role})", fontsize="medium", y=1)
-    ax.legend(fontsize="small", loc="lower right")
+    if ax.lines:
+        ax.legend(fontsize="small", loc="lower right")
     return ax
 
 
@@ -136,7 +137,7 @@ def plot_cost_law(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def laws_figure(fit: Fit) -> Figure:
-    """Speed and flow, and the cost if any run has two exits."""
+    """Speed and flow, and the cost if anyone has a choice."""
     plots = [
         plot_speed_law,
         plot_flow_law,

@@ -9,12 +9,14 @@ from jaxtyping import Bool, Float
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.measurements import SIDES, Egress, Field, LineCounts
 from hughes_jax.core.observations import Role
+from hughes_jax.core.problem import Problem
 from hughes_jax.corridor.geometry import Corridor, Entrance
 from hughes_jax.corridor.observations import Observation
 from hughes_jax.corridor.tracking.plausibility import against_the_flow, check_direction, check_scale_and_axis
 from hughes_jax.corridor.tracking.repair import Mended, mended
-from hughes_jax.corridor.tracking.tracks import Passages, Tracks, find_passages, tidy_tracks
+from hughes_jax.corridor.tracking.tracks import Passages, Tracks, find_passages
 from hughes_jax.errors import InputError, warn
+from hughes_jax.readers.track_table import tidy_tracks
 
 SNAPSHOTS = 12
 BIN_LENGTH = 2.0
@@ -106,7 +108,7 @@ def _mending_notes(mends: Mended, counted: Flags) -> dict[str, Any]:
 
 def observe(
     trajectories: Any,
-    corridor: Corridor,
+    corridor: Corridor | Problem,
     *,
     axis: str | None = None,
     start: str | float | None = None,
@@ -115,12 +117,13 @@ def observe(
     lines: Sequence[float] = (),
     name: str = "",
     role: Role = "fit",
-) -> Observation:
+    view: Any = None,
+) -> Any:
     """Turn tracks into an observation.
 
     Args:
         trajectories: In metres, as a pandas table or a PedPy `TrajectoryData`.
-        corridor: Where they walk.
+        corridor: Where they walk: a `Corridor` or a `Floor`. On a floor with nobody, people appear as their tracks do.
         axis: "x" or "y"; by default the one along which people move most.
         start: "last-entry", "first-entry", or seconds on the recording's clock. By default the first entry.
         end: Seconds at which to cut the recording short.
@@ -128,7 +131,19 @@ def observe(
         lines: Places inside the corridor, in metres, at which to count people too.
         name: What reports call the run.
         role: "fit" or "validate".
+        view: On a floor, the polygon that the cameras saw. By default it ends where many tracks do.
+
+    Returns:
+        An `Observation`, or a `FloorObservation`.
     """
+    if isinstance(corridor, Problem):
+        if axis or len(lines):
+            raise InputError("axis and lines are for a corridor, and would be ignored. Remove them.")
+        return corridor.observe(
+            trajectories, start=start, end=end, frame_rate=frame_rate, view=view, name=name, role=role
+        )
+    if view is not None:
+        raise InputError("view is for a floor, and would be ignored. Remove it.")
     tracks, axis = _tracks(trajectories, axis, frame_rate)
     mends = mended(tracks, corridor)
     tracks, passages = mends.tracks, find_passages(mends.tracks, corridor)

@@ -7,11 +7,8 @@ from jaxtyping import Bool, Float, Int
 
 from hughes_jax.corridor.geometry import Corridor, Entrance
 from hughes_jax.corridor.tracking.tracks import Passages, Tracks, find_passages
+from hughes_jax.readers.joining import continuations
 
-LONGEST_GAP = 3.0
-"""Seconds for which someone may be hidden and still be taken for the same person."""
-REACH, REACH_PER_SECOND = 0.4, 0.2
-"""Metres by which they may reappear away from where they were heading."""
 NEIGHBOURS = 4
 SLOWEST_PACE = 0.2
 People = Int[np.ndarray, " some"]
@@ -78,20 +75,12 @@ def _broken_off(tracks: Tracks, passages: Passages) -> tuple[People, People]:
 def _joined(tracks: Tracks, passages: Passages) -> Tracks:
     """Join each track that breaks off to the one that begins where it was heading, the closest pairs first."""
     lost, found = _broken_off(tracks, passages)
-    begins, pairs = tracks.first[found], []
-    for person, velocity in zip(lost, _closing_velocity(tracks, lost), strict=True):
-        row = tracks.last[person]
-        gap = tracks.time[begins] - tracks.time[row]
-        miss = np.hypot(
-            tracks.place[begins] - tracks.place[row] - velocity * gap, tracks.across[begins] - tracks.across[row]
-        )
-        near = (gap > 0) & (gap <= LONGEST_GAP) & (miss < REACH + REACH_PER_SECOND * gap)
-        pairs += [(distance, person, other) for distance, other in zip(miss[near], found[near], strict=True)]
-    earlier, continued = {}, set()
-    for _, person, other in sorted(pairs):
-        if person not in continued and other not in earlier:
-            earlier[other] = person
-            continued.add(person)
+    ends, beginnings = (
+        np.column_stack([tracks.time[rows], tracks.place[rows], tracks.across[rows]])
+        for rows in (tracks.last[lost], tracks.first[found])
+    )
+    pairs = continuations(ends, np.outer(_closing_velocity(tracks, lost), [1, 0]), beginnings)
+    earlier = {found[later]: lost[before] for later, before in pairs.items()}
     if not earlier:
         return tracks
     owner = np.arange(tracks.first.size, dtype=tracks.person.dtype)

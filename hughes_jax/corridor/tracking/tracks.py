@@ -1,41 +1,15 @@
 """People's tracks along a corridor, and when each crosses its ends."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from hughes_jax.corridor.geometry import Corridor
-from hughes_jax.errors import InputError
-from hughes_jax.readers.track_table import ordered_tracks
 
 PerPerson = Float[np.ndarray, " people"]
 PerRow = Float[np.ndarray, " rows"]
-
-
-def tidy_tracks(trajectories: Any, frame_rate: float | None = None) -> pd.DataFrame:
-    """A table of id, time, x and y, ordered by person and time, from a pandas table or PedPy's `TrajectoryData`."""
-    table = getattr(trajectories, "data", trajectories)
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            "Trajectories are a pandas table or a PedPy TrajectoryData. For a file, use read_trajectories."
-        )
-    own_rate = None if table is trajectories else trajectories.frame_rate
-    if own_rate is not None and frame_rate is not None and not np.isclose(own_rate, frame_rate, rtol=1e-3):
-        raise InputError(f"frame_rate = {frame_rate:g} contradicts the data's own {own_rate:g} frames a second.")
-    table = table.rename(columns=lambda name: str(name).strip().lower())
-    if "time" not in table and "frame" in table:
-        rate = own_rate or frame_rate
-        if rate is None or not rate > 0:
-            raise InputError("The frame rate is unknown. Give frame_rate, in frames a second.")
-        table = table.assign(time=table["frame"] / rate)
-    if missing := [name for name in ("id", "time", "x", "y") if name not in table]:
-        raise InputError(f"The trajectories lack the column {missing[0]!r}. They need id, time or frame, x and y.")
-    person, names = pd.factorize(table["id"], sort=True)
-    columns = {name: np.asarray(pd.to_numeric(table[name], errors="coerce"), float) for name in ("time", "x", "y")}
-    return ordered_tracks(np.asarray(names), {"id": person.astype(np.int32)} | columns)
 
 
 @dataclasses.dataclass(frozen=True)
