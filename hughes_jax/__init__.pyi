@@ -73,6 +73,7 @@ from .files.fits import load_fit as load_fit, save_fit as save_fit
 from .files.report import write_report as write_report
 from .files.scenario import load_scenario as load_scenario
 from .files.study import load_study as load_study
+from .floor.explaining import FloorSensitivity as FloorSensitivity
 from .floor.model import Floor as Floor
 from .floor.observations import FloorObservation as FloorObservation
 from .floor.parts import Entry as Entry, Exit as Exit, Group as Group, Obstacle as Obstacle, Opening as Opening

@@ -6,6 +6,7 @@ point is the best by the greatest of all the models, within a trusted box.
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -34,12 +35,27 @@ def with_total(point: Point, low: Point, high: Point, total: float) -> Point:
 class Bundle:
     """Remembers every visit, so that a search for another total starts from all that is known."""
 
-    def __init__(self, time_and_slope: Callable[[Point], tuple[float, Point]], low: Point, high: Point) -> None:
+    def __init__(
+        self, time_and_slope: Callable[[Point], tuple[float, Point]], low: Point, high: Point, is_size: Any = True
+    ) -> None:
+        """Only the entries that are sizes add up to a total. The others, such as places, cost nothing."""
         self._evaluate, self.low, self.high = time_and_slope, low, high
+        self.is_size = np.broadcast_to(is_size, low.shape)
         self.visits: list[Visit] = []
 
+    def total(self, point: Point) -> float:
+        return float(point[self.is_size].sum())
+
+    def _allowed(self, point: Point, total: float | None) -> Point:
+        """The nearest point within the bounds that has any `total`."""
+        allowed, sizes = np.clip(point, self.low, self.high), self.is_size
+        if total is not None:
+            allowed[sizes] = with_total(point[sizes], self.low[sizes], self.high[sizes], total)
+        return allowed
+
     def visit(self, point: Point) -> Visit:
-        known = next((visit for visit in self.visits if np.allclose(visit.point, point, rtol=1e-9, atol=0)), None)
+        near = 1e-9 * (self.high - self.low)
+        known = next((visit for visit in self.visits if np.all(np.abs(visit.point - point) <= near)), None)
         if known is None:
             self.visits.append(known := Visit(point, *self._evaluate(point)))
         return known
@@ -51,7 +67,7 @@ class Bundle:
             np.array([getattr(visit, name) for visit in recent]) for name in ("point", "time", "slope")
         )
         # A time falls as one over a width, so where more is better the model is linear in the reciprocal.
-        reciprocal = (slopes < 0) & (self.low > 0)
+        reciprocal = (slopes < 0) & (self.low > 0) & self.is_size
 
         def models(point: Point) -> tuple[np.ndarray, np.ndarray]:
             ratio = np.divide(at, point, out=np.ones_like(at), where=reciprocal)
@@ -72,7 +88,7 @@ class Bundle:
             }
         ]
         if total is not None:
-            row = np.append(span, 0) / span.max()
+            row = np.append(span * self.is_size, 0) / span[self.is_size].max()
             constraints.append({"type": "eq", "fun": lambda y: row @ y, "jac": lambda _: row})
         room = np.clip((np.stack([self.low, self.high]) - best.point) / span, -box, box)
         pull = 0.01 / size  # a faint pull to stay put, for what no model has a view on
@@ -85,15 +101,12 @@ class Bundle:
             constraints=constraints,
             options={"ftol": 1e-8, "maxiter": 200},
         )
-        point = np.clip(point_of(found.x), self.low, self.high)
-        point = point if total is None else with_total(point, self.low, self.high, total)
+        point = self._allowed(np.clip(point_of(found.x), self.low, self.high), total)
         return point, best.time - float(np.max(models(point)[0] - lowered))
 
     def minimise(self, start: Point, total: float | None) -> tuple[Visit, bool]:
         """The quickest point with that sum, or with any, and whether the search converged."""
-        best = self.visit(
-            np.clip(start, self.low, self.high) if total is None else with_total(start, self.low, self.high, total)
-        )
+        best = self.visit(self._allowed(start, total))
         box, idle = 0.3, 0
         for _ in range(MOST_STEPS if np.isfinite(best.time) and best.time > 0 else 0):
             point, promised = self._best_by_models(best, box, total)

@@ -1,19 +1,29 @@
 """Design by gradient: the least time for a total, or the least total for a target time."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 from scipy import special
 from tqdm import tqdm
 
+from hughes_jax import limits
 from hughes_jax.analysis.bundle import Bundle, Point, Visit
 from hughes_jax.analysis.sensitivity import passes
 from hughes_jax.analysis.uncertain import Draw, draw
 from hughes_jax.core.distributions import Distribution
 from hughes_jax.core.method import Grid
-from hughes_jax.core.parameters import get_derivative, get_parameter, require_apart, spelt_properly, with_parameters
+from hughes_jax.core.parameters import (
+    entry_parameters,
+    get_derivative,
+    get_parameter,
+    members,
+    require_apart,
+    spelt_properly,
+    with_parameters,
+)
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.quantities import Quantity
 from hughes_jax.core.scatter import Scatter
@@ -60,19 +70,27 @@ class _Timer:
     method: Grid
     drawn: Draw | None = None
     quantile: float = 0.5
+    finer: Grid | None = None
+
+    def _free(self, point: Point | None) -> dict[str, float]:
+        return {} if point is None else dict(zip(self.names, point, strict=True))
 
     def _scenarios(self, point: Point | None) -> list[Problem]:
         rows: Any = [{}] if self.drawn is None else self.drawn.table.to_dict("records")
-        free = {} if point is None else dict(zip(self.names, point, strict=True))
-        return [with_parameters(self.scenario, row | free) for row in rows]
+        return [with_parameters(self.scenario, row | self._free(point)) for row in rows]
+
+    def _times(self, scenarios: Sequence[Problem], method: Grid, samples: np.ndarray) -> np.ndarray:
+        chosen = [scenarios[k] for k in samples]
+        times = values_of(chosen, method, TIME)
+        if self.drawn is None or not self.drawn.unexplained:
+            return times
+        return self.drawn.with_unexplained(times, values_of(chosen, method, Quantity("mean_transit_time")), samples)
 
     def _weighted(self, scenarios: Sequence[Problem]) -> tuple[float, np.ndarray]:
         """Harrell and Davis's estimate of the quantile, which is smooth in the design, and each sample's weight."""
-        times = values_of(scenarios, self.method, TIME)
+        times = self._times(scenarios, self.method, np.arange(len(scenarios)))
         if self.drawn is None:
             return float(times[0]), np.ones(1)
-        if self.drawn.unexplained:
-            times = self.drawn.with_unexplained(times, values_of(scenarios, self.method, Quantity("mean_transit_time")))
         count, weights = times.size, np.zeros(times.size)
         shape = (count + 1) * np.array([self.quantile, 1 - self.quantile])
         weights[np.argsort(times)] = np.diff(
@@ -82,8 +100,17 @@ class _Timer:
         return float(times[weights > 0] @ weights[weights > 0] / weights.sum()), weights / weights.sum()
 
     def time(self, point: Point | None) -> float:
-        """At a point, or with None for the scenario as it is."""
-        return self._weighted(self._scenarios(point))[0]
+        """At a point, or with None as it is. Any shapes are drawn anew, and solved on the `finer` grid."""
+        built = with_parameters(self.scenario, self._free(point)).as_built(self._free(point))
+        if built is None or self.finer is None:
+            return self._weighted(self._scenarios(point))[0]
+        return dataclasses.replace(self, scenario=built)._refined(self.finer)
+
+    def _refined(self, finer: Grid) -> float:
+        """Of the samples, only those that decide the quantile are solved again."""
+        scenarios = self._scenarios(None)
+        weights = np.ones(1) if self.drawn is None else self._weighted(scenarios)[1]
+        return float(self._times(scenarios, finer, np.flatnonzero(weights)) @ weights[weights > 0])
 
     def time_and_slope(self, point: Point) -> tuple[float, Point]:
         scenarios = self._scenarios(point)
@@ -98,6 +125,15 @@ class _Timer:
             return np.nan, np.zeros(point.size)
         mean = weights[weights > 0] @ rows
         return float(mean[0] if time is None else time), mean[1:]
+
+
+def _finer(grid: Grid) -> Grid:
+    return grid.refined(min(FINER, limits.PARTICLES / grid.cells))
+
+
+def _are_sizes(scenario: Problem, names: Iterable[str]) -> Bool[np.ndarray, " free"]:
+    known = entry_parameters(scenario)
+    return np.array([known[members(scenario, name)[0]].role != "place" for name in names])
 
 
 def _checked_bounds(
@@ -115,7 +151,9 @@ def _checked_bounds(
     require_apart(scenario, bounds)
     if not bounds:
         raise InputError("free must name at least one parameter, with its bounds.")
-    least, most = np.sum(list(bounds.values()), axis=0)
+    if total is not None and not _are_sizes(scenario, bounds).any():
+        raise InputError("Places add up to no total. Remove it, or free a width too.")
+    least, most = _are_sizes(scenario, bounds) @ np.array(list(bounds.values()))
     if total is not None and not least - 1e-9 <= total <= most + 1e-9:
         raise InputError(f"The bounds allow a total from {least:g} to {most:g}, not {total:g}. Change either.")
     return bounds
@@ -126,12 +164,12 @@ def _for_target(bundle: Bundle, quickest: Visit, target: float) -> tuple[Visit, 
 
     For widths that is the least total, and for people the greatest.
     """
-    corners = [bundle.visit(corner) for corner in (bundle.low, bundle.high)]
+    corners = [bundle.visit(np.where(bundle.is_size, corner, quickest.point)) for corner in (bundle.low, bundle.high)]
     meets, misses, converged = quickest, max(corners, key=lambda visit: np.nan_to_num(visit.time, nan=np.inf)), True
     if misses.time <= target:
         return misses, True
     for step in range(40):
-        ends = np.array([meets.point.sum(), misses.point.sum()])
+        ends = np.array([bundle.total(meets.point), bundle.total(misses.point)])
         if (
             meets.time > target * (1 - CLOSE)
             and step > 1
@@ -158,7 +196,7 @@ def _search(
             "The scenario cannot be solved at the first design. Simulate it, or narrow the uncertain inputs."
         )
     quickest, value, aim = best, check.time(best.point), target
-    for _ in range(4 if target is not None and value <= target else 0):
+    for _ in range(4 if target is not None and value <= target and bundle.is_size.any() else 0):
         assert aim is not None and target is not None
         best, converged = _for_target(bundle, quickest, max(aim, quickest.time))
         value = check.time(best.point)
@@ -186,7 +224,7 @@ def design(
     Args:
         scenario: Any problem.
         free: The lower and the upper bound of each.
-        total: Their sum, if it is fixed.
+        total: Their sum, if it is fixed. Places do not count.
         target: Seconds. Find instead the least sum that meets it, or the greatest if more is slower, as with people.
         quantile: Take the time at this quantile, under `uncertain` and `scatter`.
         uncertain: A law for each uncertain parameter.
@@ -208,7 +246,10 @@ def design(
     bounds = _checked_bounds(scenario, free, total)
     if quantile is None:
         grid = scenario.discretise(method, bounds, use="sampling")
-        timer, check = _Timer(scenario, list(bounds), grid), _Timer(scenario, list(bounds), grid.refined(FINER))
+        timer, check = (
+            _Timer(scenario, list(bounds), grid),
+            _Timer(scenario, list(bounds), _finer(grid), finer=_finer(grid)),
+        )
     else:
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
             raise InputError(f"{both[0]} cannot be both free and uncertain.")
@@ -218,11 +259,13 @@ def design(
             for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
         )
         grid = scenario.discretise(method, bounds | dict(many.table), use="sampling")
-        timer, check = (_Timer(scenario, list(bounds), grid, drawn, quantile) for drawn in (few, many))
+        timer, check = (_Timer(scenario, list(bounds), grid, drawn, quantile, _finer(grid)) for drawn in (few, many))
     start = np.array([get_parameter(scenario, name) for name in bounds], float)
     low, high = np.array(list(bounds.values())).T
     with tqdm(desc="Designing", unit=" steps", disable=not progress) as bar:
-        bundle = Bundle(lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high)
+        bundle = Bundle(
+            lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high, _are_sizes(scenario, bounds)
+        )
         best, value, converged = _search(bundle, check, start, total, target)
     if not np.isfinite(value):
         raise SolveError("The check of the design failed. Simulate it, or narrow the uncertain inputs.")
@@ -242,7 +285,7 @@ def design(
         value=value,
         start_value=check.time(None),
         search_value=best.time,
-        total=float(best.point.sum()),
+        total=bundle.total(best.point),
         target=target,
         quantile=quantile,
         met=bool(met),

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.derivatives import CROWDS, Derivatives, Differentiation, crowds_among
 from hughes_jax.core.method import Grid, Method
-from hughes_jax.core.parameters import entries, entry_parameters, named_values, with_parameters
+from hughes_jax.core.parameters import entries, entry_parameters, get_parameter, named_values, with_parameters
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.quantities import Quantity
 from hughes_jax.core.status import Status
@@ -67,8 +67,13 @@ def _derivatives(plan: Differentiation, quantity: Quantity) -> Derivatives:
             name: v for name, v in entries(named_values(tree)).items() if parameters[name].role not in ("data", "seed")
         }
 
+    def flatten(gradient: Problem) -> np.ndarray:
+        return np.append(
+            list(inputs_of(gradient).values()), get_parameter(gradient, plan.by_place) if plan.by_place else []
+        )
+
     def rows_of(jobs: Sequence[tuple[Problem, Method]]) -> tuple[np.ndarray, np.ndarray]:
-        return passes(jobs, quantity, lambda gradient: list(inputs_of(gradient).values()))
+        return passes(jobs, quantity, flatten)
 
     def values_after(changes: Sequence[Mapping[str, float]]) -> np.ndarray:
         return values_of([with_parameters(plan.problem, values) for values in changes], coarser, quantity)
@@ -78,8 +83,17 @@ def _derivatives(plan: Differentiation, quantity: Quantity) -> Derivatives:
     nudged = [_nudged(plan.problem, inputs, crowds, nudge) for nudge in plan.nudges]
     jobs = [(problem, method) for problem in nudged for method in plan.pair or (plan.method, coarser)]
     (rows, exit_times), _ = together(lambda: rows_of(jobs), lambda: values_after([{}] if plan.solves_changes else []))
+    rows, by_place = np.hsplit(rows, [1 + len(inputs)])
     found = Derivatives(
-        plan, quantity, inputs, parameters, rows[::2], rows[1::2], exit_times[::2].mean(axis=0), values_after
+        plan,
+        quantity,
+        inputs,
+        parameters,
+        rows[::2],
+        rows[1::2],
+        exit_times[::2].mean(axis=0),
+        values_after,
+        by_place[::2],
     )
     weights = found.weights(crowds + [[name] for name in inputs if parameters[name].role not in (*CROWDS, "width")])
     best, change = (np.linalg.norm(weights @ each.mean(axis=0)[1:]) for each in (found.fine, found.fine - found.coarse))

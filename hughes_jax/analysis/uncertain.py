@@ -44,11 +44,11 @@ class Draw:
     """The standard deviation of what a fit could not explain, as a share of the mean time inside."""
     draws_delays: bool = False
 
-    def with_unexplained(self, times: Samples, inside: Samples) -> Samples:
-        """Solved evacuation times with the fit's own error added."""
+    def with_unexplained(self, times: Samples, inside: Samples, rows: Any = slice(None)) -> Samples:
+        """The solved evacuation times of some `rows`, with the fit's own error added."""
         if UNEXPLAINED not in self.scores:
             return times
-        return times + self.unexplained * inside * self.scores[UNEXPLAINED].to_numpy()
+        return times + self.unexplained * inside * self.scores[UNEXPLAINED].to_numpy()[rows]
 
 
 def draw(

@@ -341,7 +341,7 @@ def design(
         raise InputError(
             f"{scenario}: There is no [design] table. Add one, with free parameters and a total or target."
         )
-    output = optional_output("design", out, given.paths, as_json)
+    output = optional_output("design", out, given.paths, as_json, given.kind.pictures.get("design", ()))
     with waiting("Starting"):
         start_jax()
         from hughes_jax.cli.deciding import run_design

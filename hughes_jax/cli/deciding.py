@@ -18,7 +18,7 @@ from hughes_jax.core.formatting import shown, with_error
 from hughes_jax.core.method import Grid
 from hughes_jax.core.parameters import spelt_properly
 from hughes_jax.core.problem import Problem
-from hughes_jax.core.views import Section, View, figure_of
+from hughes_jax.core.views import Request, Section, View, figure_of
 from hughes_jax.errors import located, warn
 from hughes_jax.files.designs import scenario_text
 from hughes_jax.files.fits import scatter_in
@@ -125,13 +125,15 @@ def run_uncertainty(
     return presented(given, "uncertainty", "how long, at worst", scenario, notes, view, output)
 
 
-def _design_section(found: Design) -> Section:
+def _design_section(found: Design, is_redrawn: bool) -> Section:
     time = "evacuation time" if found.quantile is None else f"{found.quantile:.0%} quantile of the evacuation time"
     check = "a grid four times as fine" if found.quantile is None else "fresh samples"
+    if is_redrawn:
+        check = ("" if found.quantile is None else f"{check} and ") + "a fresh mesh with four times the cells"
     goal = "" if found.target is None else f" The target of {found.target:g} s is {'met' if found.met else 'not met'}."
     text = (
         f"The {time} goes from {shown(found.start_value)} s to {shown(found.value)} s, as checked on {check}.{goal} "
-        f"The parameters add up to {shown(found.total)}."
+        f"The parameters{', places apart,' if is_redrawn else ''} add up to {shown(found.total)}."
     )
     rows = [
         (name, shown(found.start[name]), shown(value), "{:g} to {:g}".format(*found.bounds[name]))
@@ -152,7 +154,8 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
             scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
         )
     record = {name: value for name, value in vars(found).items() if name != "scenario"}
-    sections = [_design_section(found)]
+    built = found.scenario.as_built(found.parameters)
+    sections = [_design_section(found, built is not None)]
     if chance:
         sections.append(_laws_section(given, scenario, chance["scatter"] is not None))
     if output:
@@ -165,5 +168,13 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
         ),
         "design.png": figure_of((8.0, 1.8 + 0.3 * len(found.parameters)), lambda ax: plots.plot_design(found, ax)),
     }
-    view = View(record, sections, files, {"design.png": "Each free parameter between its bounds."}, found.warnings)
+    captions = {"design.png": "Each free parameter between its bounds."}
+    if built:
+        plan = built.views(None, Request())
+        files |= {"designed.png": plan.files["check.png"], "designed.dxf": plan.files["plan.dxf"]}
+        captions["designed.png"], notes = (
+            "The plan as designed. It is written as designed.dxf.",
+            [*notes, *plan.warnings],
+        )
+    view = View(record, sections, files, captions, found.warnings)
     return presented(given, "design", "a design", found.scenario, notes, view, output)

@@ -30,7 +30,7 @@ def run_simulate(
     output: Output | None,
 ) -> Result:
     (problem, notes, request), frames = _loaded(given, times, route), given.kind.frames
-    solver = problem.discretise(method, resolution=cells, use="fine")
+    solver = problem.with_progress(problem.discretise(method, resolution=cells, use="fine"))
     # Asking for as many snapshots as the pictures will lets their solve share this program.
     asked = (times + [0.0] * (frames - len(times)) if output else times) if frames else None
     solution, remarks = together(

@@ -11,10 +11,15 @@ from hughes_jax.core.derivatives import Derivatives
 TRIED, SHOWN = 16, 8
 HELPS, HARMS = 1e-3, 5e-3
 """A change is listed if it has this effect, as a share. Less harm than that may be the grid's own."""
+FORETOLD = 0.3
+"""A derivative holds over a step if it gives the effect to this share."""
 MOST_WIDENED = 64
+WIDTHS = ("door", "width")
 _WORDS = {
     "door": "{centimetres:g} cm more at {}",
     "width": "{centimetres:g} cm more width of {}",
+    "length": "{less:.3g} m less {}",
+    "place": "{step:+g} m for {}",
     "people": "{less:.3g} people fewer in {}",
     "delay": "{less:.3g} s less {}",
 }
@@ -28,6 +33,8 @@ class Change:
     step: float
     effect: float
     in_words: str
+    holds: bool = True
+    """Whether the derivative foretells the effect. If not, it is for small steps only."""
 
 
 def _in_words(derivatives: Derivatives, parts: Sequence[str], step: float) -> str:
@@ -36,7 +43,7 @@ def _in_words(derivatives: Derivatives, parts: Sequence[str], step: float) -> st
     pieces = zip(*(re.split(r"(\d+)", derivatives.parameters[part].words or part) for part in parts), strict=False)
     words = "".join(piece[0] if len(set(piece)) == 1 else "*" for piece in pieces)
     words += f" (each of {len(parts)})" if len(parts) > 1 else ""
-    usual = _WORDS.get(own.role) if (step > 0) == (own.unit == "m") else None
+    usual = _WORDS.get(own.role) if own.role == "place" or (step > 0) == (own.role in WIDTHS) else None
     return (usual or "{step:+.3g} {unit} at {}").format(
         words, centimetres=100 * step, less=-step, step=step, unit=own.unit
     )
@@ -49,9 +56,13 @@ def tried_changes(
     inputs, parts, steps = derivatives.inputs, {name: [name] for name in derivatives.inputs} | dict(wholes), {}
     for name, own in parts.items():
         step, least = derivatives.parameters[own[0]].step, min(inputs[part] for part in own)
-        steps |= {name: max(step, -least / 2)} if step and least > 0 else {}
+        if step and derivatives.parameters[own[0]].role == "place":
+            steps[name] = -step if slopes[name] > 0 else step
+        elif step and least > 0:
+            steps[name] = max(step, -least / 2)
     ranked = sorted(steps, key=lambda name: -abs(steps[name] * slopes[name]))
-    widths = {name: steps[name] * slopes[name] for name in ranked if steps[name] > 0 and name not in wholes}
+    singles = [name for name in ranked if name not in wholes and derivatives.parameters[name].role != "place"]
+    widths = {name: steps[name] * slopes[name] for name in singles if steps[name] > 0}
     notable = [name for name in widths if abs(widths[name]) > HELPS * abs(derivatives.coarse[0, 0])]
     names = list(dict.fromkeys([name for name in ranked if name in wholes][:TRIED] + ranked[:TRIED] + notable))
     solved = names[: 2 * TRIED + MOST_WIDENED]
@@ -63,7 +74,8 @@ def tried_changes(
         if abs(effect) > (HARMS if effect > 0 and unit == "s" else HELPS) * abs(before):
             verb = (("saves", "costs") if unit == "s" else ("takes away", "adds"))[effect > 0]
             words = f"{_in_words(derivatives, parts[name], steps[name])} {verb} {abs(effect):.3g} {unit}"
-            changes.append(Change(name, steps[name], effect, words))
+            holds = abs(steps[name] * slopes[name] - effect) <= FORETOLD * abs(effect)
+            changes.append(Change(name, steps[name], effect, words, bool(holds)))
     largest = {change.parameter: abs(change.effect) for change in changes}
     for pattern in set(wholes) & set(largest):  # a whole ranks ahead of its parts
         largest[pattern] = max(largest.get(name, 0) for name in (pattern, *wholes[pattern]))

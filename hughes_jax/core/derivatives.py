@@ -20,6 +20,8 @@ UNSURE = 0.1
 """A gradient is unsure if its estimated error is more than this share of it."""
 TIE = 0.005
 """Two exits tie if their times differ by less than this share."""
+PLACE = 5.0
+"""The metres that stand for the size of a place."""
 Figures = Float[np.ndarray, " figures"]
 Rows = Float[np.ndarray, "passes figures"]
 CROWDS = ("people", "density")
@@ -42,6 +44,8 @@ class Differentiation:
     """What stands for the method and the coarser one in reverse passes, if they can share a program."""
     solves_changes: bool = True
     """Whether `explain` will ask for `values_after`, whose program can then be compiled meanwhile."""
+    by_place: str | None = None
+    """A parameter of the role "data" whose derivative is wanted too, at the finer resolution."""
 
 
 def crowds_among(inputs: Mapping[str, float], parameters: Mapping[str, Parameter]) -> list[list[str]]:
@@ -87,6 +91,12 @@ class Derivatives:
     exit_times: Float[np.ndarray, " exits"]
     values_after: Callable[[Sequence[Mapping[str, float]]], Figures]
     """Solves with each set of changed inputs, at the coarser resolution; NaN where that fails."""
+    by_place: Float[np.ndarray, "passes places"] | None = None
+
+    @property
+    def sizes(self) -> Float[np.ndarray, " inputs"]:
+        """What a relative change of each input is a share of: itself, unless it is a place, whose 0 means nothing."""
+        return np.array([PLACE if self.parameters[name].role == "place" else v for name, v in self.inputs.items()])
 
     def weights(self, groups: Iterable[Iterable[str]], scaled: bool = True) -> Float[np.ndarray, "groups inputs"]:
         """For each group of inputs, the row that sums their derivatives, each times its input if `scaled`."""
@@ -94,7 +104,7 @@ class Derivatives:
         inside = np.zeros((len(groups), len(column)))
         for row, group in zip(inside, groups, strict=True):
             row[[column[name] for name in group if name in column]] = 1
-        return inside * (np.array(list(self.inputs.values())) if scaled else 1.0)
+        return inside * (self.sizes if scaled else 1.0)
 
     def estimates(self, weights: Float[np.ndarray, "sums inputs"], sizes: Any = 1.0) -> tuple[Figures, Figures]:
         """The value and some weighted sums of the derivatives; and their errors, in which what cancels is left out."""
@@ -105,7 +115,8 @@ class Derivatives:
 
     def unreliable(self, advice: str) -> list[str]:
         """A warning if the derivatives by the crowds, the cost and the doors, each times its input, are unsure."""
-        others = [name for name in self.inputs if self.parameters[name].role == "door" or name.startswith("cost.")]
+        own = {name: self.parameters[name] for name in self.inputs}
+        others = [name for name, each in own.items() if each.role == "door" or each.slot[0].split(".")[0] == "cost"]
         figures, errors = self.estimates(
             self.weights(crowds_among(self.inputs, self.parameters) + [[n] for n in others])
         )

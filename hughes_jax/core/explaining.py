@@ -50,10 +50,10 @@ BuildingSensitivity = RankedSensitivity
 
 def _wide_slopes(derivatives: Derivatives, directions: Sequence[Mapping[str, float]]) -> Figures:
     """Central differences along each direction, which says for some inputs whether they grow or shrink."""
-    inputs = derivatives.inputs
+    inputs, sizes = derivatives.inputs, dict(zip(derivatives.inputs, derivatives.sizes, strict=True))
     ends = derivatives.values_after(
         [
-            {name: inputs[name] * (1 + way * sign) for name, sign in direction.items()}
+            {name: inputs[name] + way * sign * sizes[name] for name, sign in direction.items()}
             for direction in directions
             for way in (WIDE, -WIDE)
         ]
@@ -66,8 +66,8 @@ def _wide_misses(derivatives: Derivatives, scaled: Figures, limit: float) -> Fig
 
     The largest are checked one by one. The rest are checked in halves, and whichever half fails is halved again.
     """
-    names, misses = list(derivatives.inputs), np.zeros(scaled.size)
-    order = [k for k in np.argsort(-np.abs(scaled)) if derivatives.inputs[names[k]]]
+    names, sizes, misses = list(derivatives.inputs), derivatives.sizes, np.zeros(scaled.size)
+    order = [k for k in np.argsort(-np.abs(scaled)) if sizes[k]]
     # Signs that all lengthen the evacuation, so that hidden effects add up and do not cancel.
     sign = np.array([1 if derivatives.parameters[name].role in SLOWING else -1 for name in names])
     groups, budget = [[k] for k in order[:CHECKED]] + [order[CHECKED::2], order[CHECKED + 1 :: 2]], 60
@@ -88,7 +88,6 @@ def _with_wholes(
     derivatives: Derivatives, wholes: Mapping[str, list[str]], slopes: Figures, errors: Figures
 ) -> dict[str, Any]:
     """A whole stair is smooth where every single flight has a kink, so it has its own check and its own error."""
-    sizes = np.array(list(derivatives.inputs.values()))
     inside, weights = (derivatives.weights(wholes.values(), scaled) for scaled in (False, True))
     own, scaled = np.nan_to_num(slopes[1:]) @ inside.T, np.nan_to_num(slopes[1:]) @ weights.T
     misses = np.abs(_wide_slopes(derivatives, [dict.fromkeys(names, 1) for names in wholes.values()]) - scaled)
@@ -97,7 +96,7 @@ def _with_wholes(
         own_errors = np.fmax(derivatives.estimates(weights)[1][1:], misses) / np.abs(means)
     fields = sensitivity_fields(
         [*wholes, *derivatives.inputs],
-        np.append(means, sizes),
+        np.append(means, derivatives.sizes),
         np.insert(slopes, 1, own),
         np.insert(errors, 1, own_errors),
     )
@@ -113,7 +112,7 @@ def ranked(
     `doubts` are the problem's own reasons to be unsure. `wholes` are patterns with the inputs that they stand for.
     """
     problem, inputs, wholes = derivatives.plan.problem, derivatives.inputs, wholes or {}
-    sizes, unit = np.array(list(inputs.values())), problem.figures()[derivatives.quantity.name]
+    sizes, unit = derivatives.sizes, problem.figures()[derivatives.quantity.name]
     figures, errors = derivatives.estimates(np.eye(sizes.size), sizes)
     limit = HOLDS[problem.has_choice] * float(np.linalg.norm(figures[1:] * sizes))
     misses = _wide_misses(derivatives, figures[1:] * sizes, limit)

@@ -30,7 +30,7 @@ class Parameter:
         role: What the verbs take it for. A "weight" of a learned law means nothing alone, and "data" get no derivative.
         unit: Such as "m".
         range: Where a fit looks unless it is given bounds. From 0 to infinity means within a factor of 10 of the start.
-        step: A change that an engineer could make, which `sensitivity` then solves anew.
+        step: A change that an engineer could make, which `sensitivity` then solves anew. A "place" takes it either way.
         words: What it belongs to, as a person would say it.
         slot: Where it lies: the path of an array, and an index into it or None for all of it.
     """
@@ -128,7 +128,7 @@ def with_numbers(tree: Any, numbers: Mapping[str, Any]) -> Any:
 
 _USUAL = {
     "length": ("m", None), "width": ("m", 0.1), "size": ("m", None), "door": ("m", 0.1), "people": ("people", -10.0),
-    "density": ("people/m²", None), "delay": ("s", -10.0), "time": ("s", None), "place": ("m", None),
+    "density": ("people/m²", None), "delay": ("s", -10.0), "time": ("s", None), "place": ("m", 0.5),
     "flow": ("people/s", None),
 }  # fmt: skip
 """The unit of each role, and the step by which an engineer might change it."""

@@ -76,12 +76,14 @@ class Grid(Method):
         max_steps: The most time steps. By default 5,000 a cell, beyond any delay.
         forward_only: Give up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.
         longest_cell: A building's solve fails if its lengths need cells of more than so many metres.
+        progress: A floor's solve tells standard error how far it has got. Such a program is not cached.
     """
 
     cells: int = eqx.field(static=True, default=1000)
     max_steps: int | None = eqx.field(static=True, default=None)
     forward_only: bool = eqx.field(static=True, default=False)
     longest_cell: float | None = eqx.field(static=True, default=None, repr=False)
+    progress: bool = eqx.field(static=True, default=False, repr=False)
 
     @property
     def resolution(self) -> int:

@@ -100,6 +100,14 @@ class Problem(Checked):
             raise InputError(f"The method {name!r} is for corridors. A {type(self).__name__.lower()} takes the grid.")
         return method if isinstance(method, Grid) else Grid(CELLS if resolution is None else resolution)
 
+    def with_progress(self, method: Any) -> Any:
+        """The method, made to report how far it has got if the solve is a long one."""
+        return method
+
+    def as_built(self: Same, names: Iterable[str]) -> Same | None:
+        """The same with its shapes drawn anew to these parameters, to check a design. None if it has no shapes."""
+        return None
+
     def solution(self, method: Method, run: Run) -> Evacuation:
         """What `simulate` returns."""
         return Evacuation(self, method, run.status, run.outflow, run.snapshots)

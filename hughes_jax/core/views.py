@@ -108,7 +108,9 @@ def view_of_derivatives(result: Any, least: float = 0.0) -> View:
 def view_of_ranking(result: Any) -> View:
     """Of a `RankedSensitivity`: what to change first."""
     usual, quantity = view_of_derivatives(result, 5e-4), f"% change in {result.of.replace('_', ' ')} for 1% more"
-    changes = [(change.in_words,) for change in result.changes] or [("Nothing that was tried makes a difference.",)]
+    flags = {True: "", False: " (the derivative holds for small steps only)"}
+    changes = [(change.in_words + flags[change.holds],) for change in result.changes]
+    changes = changes or [("Nothing that was tried makes a difference.",)]
     text = f"{usual.sections[0].text} The grid has {result.resolution} cells."
     first = Section("What to change", text, [("Each change by itself, solved anew:",), *changes])
 

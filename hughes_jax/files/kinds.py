@@ -46,7 +46,11 @@ KINDS = (
         floor.FloorFile,
         ("simulate", "gallery.toml"),
         ("check", "design", "fit", "--shut"),
-        {"simulate": ("peak_density.png", "person_seconds.png", "clear_time.png", "maps.npz")},
+        {
+            "simulate": ("peak_density.png", "person_seconds.png", "clear_time.png", "maps.npz"),
+            "sensitivity": ("per_person.png", "maps.npz"),
+            "design": ("designed.png", "designed.dxf"),
+        },
     ),
     Kind(
         "building",

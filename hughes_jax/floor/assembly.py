@@ -11,7 +11,7 @@ from hughes_jax.core.checked import as_float
 from hughes_jax.core.distributions import PARAMETERS, law_of_delay
 from hughes_jax.core.patterns import require_distinct
 from hughes_jax.errors import InputError, located
-from hughes_jax.floor.layout import NARROWEST, TOUCHING, Doorway, Layout, surveyed, without_slits
+from hughes_jax.floor.layout import NARROWEST, TOUCHING, Doorway, Layout, sharing_walls, surveyed, without_slits
 from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
 from hughes_jax.readers.plans.shapes import Shape, merged, shape_of
 
@@ -119,5 +119,5 @@ def assemble(
     if away := [name for name, line in lines if line.distance(floor) > TOUCHING]:
         raise InputError(f"arrivals {away[0]!r}: Its line does not touch the floor.")
     pillars = tuple(sorted(part.name for part in obstacles if part.area is None))
-    layout = Layout(outline, floor, tuple(built["door"]), tuple(built["crowd"]), pillars, lines, cell)
+    layout = Layout(outline, floor, sharing_walls(built["door"]), tuple(built["crowd"]), pillars, lines, cell)
     return layout, {name: as_float(value) for name, value in numbers.items()}

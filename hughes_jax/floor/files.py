@@ -13,6 +13,7 @@ from hughes_jax.errors import listed, warn
 from hughes_jax.floor.model import Floor
 from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
 from hughes_jax.floor.schema import FloorFile
+from hughes_jax.floor.writing import write_numbers as write_numbers
 from hughes_jax.readers.laws import build_laws
 from hughes_jax.readers.plans.reading import read_plan
 from hughes_jax.readers.plans.shapes import FloorPlan, NoOutlineError

@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterable
-from typing import NamedTuple
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -47,6 +48,23 @@ class Doorway(NamedTuple):
         first, last = shapely.get_coordinates(self.shape)
         along = (last - first) / self.shape.length
         return (first + last) / 2, along, np.array([-along[1], along[0]])
+
+    def jambs(self, numbers: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The places of its two ends, by a floor's numbers."""
+        width, shift = numbers[f"{self.dotted}.width"], numbers.get(f"{self.dotted}.shift", 0.0)
+        return shift - width / 2, shift + width / 2
+
+    def between(self, first: Any, last: Any) -> np.ndarray:
+        """The points at two places along it."""
+        middle, along, _ = self.frame()
+        return middle + np.outer([float(first), float(last)], along)
+
+
+def split_name(dotted: str) -> tuple[str, str, str]:
+    """A number's table, part and key. The part's name is the user's, and may hold dots."""
+    found = re.fullmatch(r"(\w+)\.(?:(.+?)\.)?(delay\.\w+|\w+)", dotted, re.DOTALL)
+    assert found is not None
+    return found[1], found[2] or "", found[3]
 
 
 def is_clear(floor: Shape, *points: np.ndarray) -> np.ndarray:
@@ -105,6 +123,22 @@ def surveyed(floor: Shape, door: Doorway) -> Doorway:
         raise InputError(f"Its line ends {short:.2g} m short of a wall, so people could walk round it. Lengthen it.")
     first, second = (side[0] if side else 0.0 for side in sides)
     return door._replace(depths=(first, second), run=(max(side[1] for side in found), min(side[2] for side in found)))
+
+
+def sharing_walls(doors: Sequence[Doorway]) -> tuple[Doorway, ...]:
+    """Where doors lie in one wall, each runs half way to the next. The cells beyond are that one's."""
+
+    def shortened(door: Doorway) -> Doorway:
+        (middle, along, left), (low, high), half = door.frame(), door.run, door.shape.length / 2
+        for other in doors:
+            offsets = shapely.get_coordinates(other.shape) - middle
+            if other.is_line and np.abs(offsets @ left).max() < THICKEST_WALL / 2:
+                first, last = np.sort(offsets @ along)
+                high = min(high, (half + first) / 2) if first >= half else high
+                low = max(low, (last - half) / 2) if last <= -half else low
+        return door._replace(run=(float(low), float(high)))
+
+    return tuple(shortened(door) if door.is_line else door for door in doors)
 
 
 def without_slits(outline: Shape, cell: float | None) -> Shape:

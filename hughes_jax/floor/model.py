@@ -2,8 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
 
 import equinox as eqx
 import numpy as np
@@ -16,14 +16,14 @@ from hughes_jax.core.checked import Rules, Scalar, as_float, is_traced, non_nega
 from hughes_jax.core.closures import Closure
 from hughes_jax.core.cost import ConstantCost, CostLaw, InverseSpeed
 from hughes_jax.core.crowd import Arrivals
-from hughes_jax.core.derivatives import NUDGES, Differentiation
+from hughes_jax.core.derivatives import NUDGES, Derivatives, Differentiation
 from hughes_jax.core.distributions import IN_SECONDS, PARAMETERS, SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors
 from hughes_jax.core.evidence import Evidence, Weights
-from hughes_jax.core.leaves import Parameter, declared_in, parameter_of
+from hughes_jax.core.leaves import DATA, Parameter, declared_in, parameter_of
 from hughes_jax.core.method import Method
 from hughes_jax.core.observations import Observed
-from hughes_jax.core.parameters import LAW_TABLES
+from hughes_jax.core.parameters import LAW_TABLES, members
 from hughes_jax.core.patterns import require_distinct
 from hughes_jax.core.problem import Problem, Use
 from hughes_jax.core.routing import Routing
@@ -32,21 +32,26 @@ from hughes_jax.core.speed import SpeedLaw, Weidmann
 from hughes_jax.core.views import Request, Section, View
 from hughes_jax.errors import InputError, listed, warn
 from hughes_jax.floor.assembly import assemble
-from hughes_jax.floor.layout import SLACK, Layout
+from hughes_jax.floor.layout import SLACK, Layout, split_name
 from hughes_jax.floor.mesh import default_cells, mesh_of
 from hughes_jax.floor.parts import Entrants, Entry, Exit, Group, Obstacle, Opening
 
-_ROLES = {
-    "width": "door",
-    "shift": "place",
-    "x": "place",
-    "y": "place",
-    "radius": "length",
-    "people": "people",
-    "at": "time",
+_NUMBERS = {
+    "width": ("door", "{}"),
+    "shift": ("place", "the place of {} along its wall"),
+    "x": ("place", "{} in x"),
+    "y": ("place", "{} in y"),
+    "radius": ("length", "radius of {}"),
+    "people": ("people", "{}"),
+    "at": ("time", "{}"),
+    "seed": ("seed", "{}"),
+    **dict.fromkeys(("delay", "after", *IN_SECONDS), ("delay", "delay of {}")),
 }
-_ROLES |= {"seed": "seed", **dict.fromkeys(("delay", "after", *IN_SECONDS), "delay")}
-"""By the last part of a number's name, which is always our own. The rest shape a delay."""
+"""Roles and words, by the last part of a number's name, which is always our own. The rest shape a delay."""
+MANY_CELLS = 10_000
+"""From so many on, a solve takes longer than compiling it."""
+SLIMMER = -0.1
+"""The step in a pillar's radius."""
 
 
 class Floor(Problem):
@@ -77,6 +82,8 @@ class Floor(Problem):
     numbers: dict[str, Scalar]
     arrivals: tuple[Arrivals, ...]
     entrants: Entrants | None
+    extra: Annotated[Float[Array, " cells"] | None, DATA]
+    """Zeros, by which to differentiate: more people in each cell of one mesh. They start with those around them."""
     closures: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
     """The name of each, and the doors that it shuts."""
     has_memory: bool = eqx.field(static=True)
@@ -107,7 +114,7 @@ class Floor(Problem):
         entries = sorted(arrivals, key=lambda entry: entry.name)
         layout, numbers = assemble(outline, [*exits, *openings], crowds, obstacles, entries, cell)
         self.layout, self.arrivals = _with_shut(layout, shut), tuple(entry.arrivals for entry in entries)
-        self.entrants = None
+        self.entrants = self.extra = None
         require_distinct((each.name for each in closures), "closures")
         named = {each.name: [each.shut] if isinstance(each.shut, str) else each.shut for each in closures}
         self.closures = tuple((name, tuple(layout.named(named[name]))) for name in sorted(named))
@@ -141,6 +148,7 @@ class Floor(Problem):
     @property
     def people(self) -> Any:
         standing = [self.numbers[f"crowds.{name}.people"] for name, _, _ in self.layout.groups]
+        standing += [] if self.extra is None else [self.extra.sum()]
         return sum((*standing, *(inflow.people[-1] for inflow in self.inflows)), 0 * self.doors.specific_flow)
 
     @property
@@ -172,10 +180,16 @@ class Floor(Problem):
         return first, second
 
     def parameters(self) -> dict[str, Parameter]:
-        own = {path: each for path, each in declared_in(self).items() if path.startswith((*LAW_TABLES, "entrants"))}
+        own = {
+            path: each
+            for path, each in declared_in(self).items()
+            if path.startswith((*LAW_TABLES, "entrants", "extra"))
+        }
         for name in sorted(self.numbers):
-            role, place = _ROLES.get(name.rpartition(".")[2], "delay's shape"), name.split(".")[1]
-            own[name] = parameter_of((f"numbers.{name}", None), role, f"delay of {place}" if role == "delay" else place)
+            role, words = _NUMBERS.get(name.rpartition(".")[2], ("delay's shape", "{}"))
+            own[name] = parameter_of((f"numbers.{name}", None), role, words.format(split_name(name)[1]))
+            if role == "length":
+                own[name] = dataclasses.replace(own[name], step=SLIMMER)
         for k, (name, _) in enumerate(self.layout.entries):
             own |= {
                 f"arrivals.{name}.{key}": parameter_of((f"arrivals.{k}.{key}", None), "data", name)
@@ -194,16 +208,16 @@ class Floor(Problem):
                     else non_negative(value, name)
                 )
         for door in filter(lambda door: door.is_line, self.layout.doors):
-            width, shift = self.numbers[f"{door.dotted}.width"], self.numbers.get(f"{door.dotted}.shift", 0.0)
+            width, (first, last) = self.numbers[f"{door.dotted}.width"], door.jambs(self.numbers)
             yield (
                 width > 2 * self.doors.boundary_layer * (not door.is_open),
                 f"{door.dotted}: Its width must be above 0, and above twice doors.boundary_layer.",
             )
-            fits = (shift - width / 2 >= door.run[0] - SLACK) & (shift + width / 2 <= door.run[1] + SLACK)
+            fits = (first >= door.run[0] - SLACK) & (last <= door.run[1] + SLACK)
             yield (
                 fits,
-                f"{door.dotted}: It would reach beyond its wall, which runs from {door.run[0]:.3g} "
-                f"to {door.run[1]:.3g} m about its middle.",
+                f"{door.dotted}: It would reach beyond its wall or into the next door's half. It has from "
+                f"{door.run[0]:.3g} to {door.run[1]:.3g} m about its middle.",
             )
         for name, shape, law in self.layout.groups:
             fits = self.numbers[f"crowds.{name}.people"] <= self.speed.jam_density * max(shape.area, 1) * (1 + 1e-6)
@@ -242,14 +256,32 @@ class Floor(Problem):
             raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
         return solve_floor(self, method, times, history)
 
+    def with_progress(self, method: Any) -> Any:
+        return dataclasses.replace(method, progress=method.cells >= MANY_CELLS)
+
+    def as_built(self, names: Iterable[str]) -> "Floor":
+        from hughes_jax.floor.rebuilding import rebuilt
+
+        layout, numbers = rebuilt(self.layout, self.numbers, {each for name in names for each in members(self, name)})
+        return self._with(layout=layout, numbers=numbers)
+
     def solution(self, method: Method, run: Run) -> Evacuation:
         from hughes_jax.floor.solution import FloorSolution
 
         return FloorSolution(self, method, run.status, run.outflow, run.snapshots, *run.history)
 
     def differentiation(self, method: Any, resolution: int | None) -> Differentiation:
-        """On `simulate`'s cells, and on half as many."""
-        return Differentiation(self, self.discretise(method, resolution=resolution), NUDGES[2:4], order=None)
+        """On `simulate`'s cells, and on half as many; or on twice as many, if half would close a gap."""
+        grid = self.discretise(method, resolution=resolution)
+        if mesh_of(self.layout, grid.refined(0.5).cells).trapped():
+            grid = self.discretise(grid.refined(2))
+        probed = self._with(extra=np.zeros(len(mesh_of(self.layout, grid.cells).xy), self.dtype)).as_arrays()
+        return Differentiation(probed, grid, NUDGES[2:4], order=None, by_place="extra")
+
+    def explain(self, derivatives: Derivatives) -> Any:
+        from hughes_jax.floor.explaining import explain
+
+        return explain(self._with(extra=None), derivatives)
 
     def observe(self, tracks: Any, **options: Any) -> Observed:
         from hughes_jax.floor.observing import observe_floor

@@ -53,11 +53,7 @@ def _draw(floor: Floor, corners: Float[np.ndarray, "cells corners 2"], ax: Axes)
             _lines(door.shape),
         )
         if door.is_line:
-            (middle, along, _), width = door.frame(), float(floor.numbers[f"{door.dotted}.width"])
-            lines = [
-                middle
-                + np.outer(float(floor.numbers.get(f"{door.dotted}.shift", 0)) + np.array([-1, 1]) * width / 2, along)
-            ]
+            lines = [door.between(*door.jambs(floor.numbers))]
         ax.add_collection(LineCollection(lines, colors=colour, linewidths=4 if door.is_line else 2))
         if len(floor.layout.doors) <= MOST_NAMES:
             style = {
@@ -109,6 +105,17 @@ def plot_map(solution: Any, ax: Axes | None = None, name: str = "peak_density") 
     cells = _draw(solution.scenario, solution.mesh.corners, ax)
     cells.set(array=values, cmap="YlOrRd", norm=Normalize(0, values.max() or 1))
     ax.figure.colorbar(cells, ax=ax, label=MAPS[name], shrink=0.8)
+    return ax
+
+
+def plot_per_person(result: Any, ax: Axes | None = None) -> Axes:
+    """What one more person adds at each place of a floor, from the result of `sensitivity`."""
+    ax, added = axes_or_new(ax), result.maps["per_person"]
+    cells = _draw(result.scenario, mesh_of(result.scenario.layout, result.resolution).corners, ax)
+    most = np.nanmax(np.abs(added)) or 1
+    is_signed = np.nanmin(added) < -0.1 * most
+    cells.set(array=added, cmap="RdBu_r" if is_signed else "YlOrRd", norm=Normalize(-most if is_signed else 0, most))
+    ax.figure.colorbar(cells, ax=ax, label=f"{result.of.replace('_', ' ')}: {result.unit} a person", shrink=0.8)
     return ax
 
 

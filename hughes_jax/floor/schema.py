@@ -23,7 +23,7 @@ class FloorTable(Table):
     plan: str | None = None
     outline: str | None = None
     unit: Annotated[Literal["m", "cm", "mm", "ft", "in"], AnyCase] | None = None
-    layers: dict[Literal["walkable", "obstacles", "exits", "crowds"], Name | list[Name]] = {}
+    layers: dict[Literal["walkable", "obstacles", "exits", "crowds", "openings"], Name | list[Name]] = {}
     cell: Positive | None = None
     shut: list[Name] = []
 

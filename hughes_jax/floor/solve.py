@@ -19,6 +19,7 @@ from hughes_jax.core.status import Status, status_of
 from hughes_jax.floor.links import Links
 from hughes_jax.floor.mesh import REACH, Mesh
 from hughes_jax.floor.model import Floor
+from hughes_jax.floor.progress import Progress
 from hughes_jax.floor.stepper import FAR, ROUNDS, FloorStepper, State
 from hughes_jax.numerics.blending import blend
 from hughes_jax.numerics.delays import Delays
@@ -127,6 +128,11 @@ def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, S
     heads = jnp.array([floor.numbers[f"crowds.{name}.people"] for name, _, _ in groups], dtype)
     standing = shares[: len(groups)] * heads[:, None] / links.size**2
     is_late = np.array([bool(law) for _, _, law in groups], bool)
+    prompt = jnp.sum(standing[~is_late], axis=0)
+    if floor.extra is not None and floor.extra.size == prompt.size:
+        local = jax.lax.stop_gradient(standing / at_least(jnp.sum(standing, axis=0), 1e-12)[None])
+        standing = standing + local * floor.extra[None] / links.size**2
+        prompt = prompt + (1 - jnp.sum(local[is_late], axis=0)) * floor.extra / links.size**2
     # Endless levels end the loop at once, where a floor that is out of range might never empty.
     people = jnp.where(floor.is_valid() & one_peak, floor.people + (floor.people == 0), jnp.inf)
     at_door, to_door = _at_doors(floor, links, widths)
@@ -135,7 +141,8 @@ def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, S
         links=links,
         floor=floor,
         flow=flow,
-        step=COURANT * links.size / fastest,
+        # The step is no part of the model. Its own derivative would only say where the last one falls.
+        step=COURANT * links.size / jax.lax.stop_gradient(fastest),
         settling=(links.mesh.longest_way * 3 // 2) // ROUNDS[floor.has_memory] + 30,
         people=people,
         ending=Ending.of(people, jnp.min(flows)),
@@ -150,10 +157,11 @@ def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, S
         delays=_delays(floor),
         entries=shares[len(groups) :],
     )
-    density, exits, zero = jnp.sum(standing[~is_late], axis=0), len(floor.layout.exits), jnp.zeros((), dtype)
+    density, exits, zero = prompt, len(floor.layout.exits), jnp.zeros((), dtype)
     start = State(
         density=density,
         felt=jnp.ones_like(density),
+        pressure=0 * density,
         to_exit=jnp.full((exits, density.size), FAR, dtype),
         tolls=jnp.zeros(exits, dtype),
         waiting=jnp.ones(is_late.sum(), dtype),
@@ -161,6 +169,7 @@ def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, S
         appeared=links.spots and jnp.zeros(links.spots.touched.index.size, dtype),
         through=0 * flows,
         steps=zero,
+        seconds=zero,
         remaining=floor.people,
         mean_steps=zero,
         emptying=stepper.ending.start(floor.people),
@@ -185,7 +194,11 @@ def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, 
     def density_of(moving: Cells, waiting: Array) -> Cells:
         return moving + stepper.standing(waiting)
 
+    report = Progress()
+
     def saved(state: State) -> Any:
+        if grid.progress:
+            jax.debug.callback(report, state.seconds, state.remaining)
         return state.steps, state.through, (state.density, state.waiting) if history else None
 
     shifted = None if times is None else times + settled

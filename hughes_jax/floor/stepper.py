@@ -25,6 +25,8 @@ RIDGE = 0.05
 """Directions are blurred where the cost drops by less than this share of a cell's own."""
 CRAWL = 0.1
 """People who judge over time and space take even a standstill to move at this share of the free speed."""
+REACTION = 0.5
+"""The seconds that a step aside takes. At once, it would be unstable on fine cells."""
 ROUNDS = {True: 3, False: 24}
 """Of the cost to safety in each step, for people with a memory and without.
 
@@ -41,6 +43,8 @@ class State(eqx.Module):
     """Of those who have started."""
     felt: Cells
     """The cost of a metre, as people judge it."""
+    pressure: Cells
+    """The metres of detour that people accept to keep out of each cell."""
     to_exit: Fields
     tolls: Float[Array, " exits"]
     waiting: Float[Array, " delays"]
@@ -48,6 +52,7 @@ class State(eqx.Module):
     appeared: Float[Array, " touched"] | None
     through: Doorways
     steps: Scalar
+    seconds: Scalar
     remaining: Scalar
     mean_steps: Scalar
     emptying: Emptying
@@ -100,9 +105,18 @@ class FloorStepper(Stepper[State]):
             before + (cost - before + spread * around) / jnp.maximum(routing.memory / self.step, 1 + 5 * spread)
         )
 
+    def _pressure(self, before: Cells, density: Cells) -> Cells:
+        """People judge their route over `sight`, and step round whatever is denser on a smaller scale.
+
+        Otherwise a stream would round a corner in one lane of cells, and pass the fewer the finer they are.
+        """
+        routing: Any = self.floor.routing
+        pressure = routing.sight * density * jax.lax.rsqrt(self.flow.peak**2 + density**2)
+        return before + (pressure - before) * (self.step / (self.step + REACTION))
+
     def _with_walls(self, felt: Cells) -> Cells:
-        """A thin stream keeps off walls. A dense one cannot, or a corridor would pass only half its flow."""
-        cost = felt + self.by_walls / at_least(felt, 1.0) ** 4
+        """A thin stream keeps off walls. A dense one cannot, or a corridor would lose a quarter of its flow."""
+        cost = felt + self.by_walls / at_least(felt, 1.0) ** 2
         return cost if self.free is None else cost + PILLAR_COST * (1 - self.free) ** 3
 
     def _closed(self, steps: Scalar) -> Doorways | None:
@@ -156,7 +170,8 @@ class FloorStepper(Stepper[State]):
         around = self.links.around_each(state.to_exit, FAR)
         by_door, through = self._through_door(state.to_exit, cost, closed)
         share, tolls = self._choice(state, closed)
-        drops = at_least(state.to_exit[:, None] - around, 0.0)
+        aside = state.pressure[None] - self.links.around(state.pressure)
+        drops = at_least(state.to_exit[:, None] - around + aside[None], 0.0)
         steep = (drops[:, 0] + drops[:, 1]) ** 2 + (drops[:, 2] + drops[:, 3]) ** 2 + (RIDGE * self.links.size) ** 2
         ways = jnp.sum((share * (1 - through) * jax.lax.rsqrt(steep))[:, None] * drops, axis=0)
         to_exit = self._renewed(around, by_door, cost)
@@ -247,6 +262,7 @@ class FloorStepper(Stepper[State]):
         return State(
             density=moving,
             felt=felt,
+            pressure=self._pressure(state.pressure, density),
             to_exit=to_exit,
             tolls=tolls,
             waiting=waiting,
@@ -254,6 +270,7 @@ class FloorStepper(Stepper[State]):
             appeared=appeared,
             through=state.through + wanted * passed,
             steps=state.steps + 1,
+            seconds=self.clock(state.steps + 1),
             remaining=remaining,
             mean_steps=state.mean_steps + has_begun * (state.remaining + remaining) / (2 * self.people),
             emptying=self.ending.advance(state.emptying, able, state.remaining - remaining, state.steps),

@@ -1,5 +1,6 @@
 """A floor and its results as tables and pictures."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from hughes_jax.floor.model import Floor
 
 pictures: Any = lazy_loader.load("hughes_jax.floor.pictures", suppress_warning=True)  # matplotlib is slow to import
 common: Any = lazy_loader.load("hughes_jax.core.pictures", suppress_warning=True)
+drawing: Any = lazy_loader.load("hughes_jax.floor.drawing", suppress_warning=True)  # and so is ezdxf
 OF_FLOORS = (
     "The floor is level. People start spread evenly over their area, and gaps under 0.3 m are closed. Only exits and "
     "named openings have the doors' cap; any other gap passes what the speed law allows."
@@ -66,9 +68,11 @@ def _of_plan(floor: Floor) -> View:
     ]
     rows = [(name, size, f"{shape.centroid.x:.1f}, {shape.centroid.y:.1f}") for name, size, shape in parts]
     section = Section("Parts", text, [("part", "size", "at (m)"), *rows] if rows else (), 60)
-    return View(
-        record, [section], {"check.png": _over_plan(floor, lambda ax: pictures.plot_floor(floor, ax))}, warnings=notes
-    )
+    files = {
+        "check.png": _over_plan(floor, lambda ax: pictures.plot_floor(floor, ax)),
+        "plan.dxf": lambda: drawing.dxf_of(floor),
+    }
+    return View(record, [section], files, warnings=notes)
 
 
 def _of_run(solution: Any, request: Request) -> View:
@@ -109,7 +113,29 @@ def _of_run(solution: Any, request: Request) -> View:
     return View(record, sections, usual.files | files, captions | {"simulation.png": "People out by each exit."}, notes)
 
 
+def _of_derivatives(result: Any) -> View:
+    floor, maps = result.scenario, result.maps
+    usual, added = view_of_ranking(dataclasses.replace(result, maps=None)), maps["per_person"]
+    ends = [
+        f"{shown(added[k], '.2g')} {result.unit} at ({maps['x'][k]:.1f}, {maps['y'][k]:.1f})"
+        for k in (np.nanargmin(added), np.nanargmax(added))
+    ]
+    text = f"One more person adds from {ends[0]} to {ends[1]}, and {shown(np.nanmean(added), '.3g')} on average."
+    files = {
+        "maps.npz": lambda: maps,
+        "per_person.png": _over_plan(floor, lambda ax: pictures.plot_per_person(result, ax)),
+    }
+    caption = "What one more person adds at each place. Where nobody stands, a whole person may add more."
+    return View(
+        {key: value for key, value in usual.record.items() if key != "maps"},
+        [usual.sections[0], Section("Where people stand", text), *usual.sections[1:]],
+        usual.files | files,
+        {"per_person.png": caption} | usual.captions,
+        usual.warnings,
+    )
+
+
 def view_of(floor: Floor, result: Any, request: Request) -> View:
     if result is None:
         return _of_plan(floor)
-    return _of_run(result, request) if isinstance(result, Evacuation) else view_of_ranking(result)
+    return _of_run(result, request) if isinstance(result, Evacuation) else _of_derivatives(result)

@@ -125,8 +125,9 @@ def _keep(path: Path, program: Any) -> None:
 
 
 def _is_foreign(node: Any) -> bool:
-    """The code of a user's own law or kind is in no digest."""
-    return isinstance(node, eqx.Module) and not type(node).__module__.startswith("hughes_jax.")
+    """The code of a user's own law or kind is in no digest, and a call back to Python cannot be stored."""
+    is_own = type(node).__module__.startswith("hughes_jax.") and not getattr(node, "progress", False)
+    return isinstance(node, eqx.Module) and not is_own
 
 
 def _compiled(function: Callable[..., Any], options: Hashable, arguments: Filtered, key: Hashable, devices: Any) -> Any:

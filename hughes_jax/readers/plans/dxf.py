@@ -30,7 +30,15 @@ from hughes_jax.readers.plans.shapes import (
     require_plausible,
 )
 
-ROLES = {"walkable": "walkable", "obstacles": "obstacle|innerwall", "exits": "exit", "crowds": "distribution|crowd"}
+OPENINGS = "inner-openings"
+"""A name that no architect gives a layer of windows."""
+ROLES = {
+    "walkable": "walkable",
+    "obstacles": "obstacle|innerwall",
+    "exits": "exit",
+    "crowds": "distribution|crowd",
+    "openings": OPENINGS,
+}
 """What the usual names of each role's layers contain."""
 _IDLE = "journey|waypoint|parameter|background|defpoints|text|dim"
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m"}
@@ -166,4 +174,4 @@ def read_dxf(path: Path, text: str, unit: str | None, layers: Mapping[str, Seque
     if exits[1:] and any("journey" in layer.casefold() for layer in drawing.layers):
         warn(ON_ROUTES)
     heads = [sum(count for point, count in drawing.counts if crowd.covers(point)) or None for crowd in crowds]
-    return FloorPlan(floor, exits, list(zip(crowds, heads, strict=True)))
+    return FloorPlan(floor, exits, list(zip(crowds, heads, strict=True)), drawing.on(roles["openings"]))

@@ -32,6 +32,7 @@ _KINDS = {
     "obstacles": ("wall", "window", "elevator", "inaccessible_space", "obstacle", "column"),
     "exits": ("exit",),
     "crowds": ("crowd",),
+    "openings": ("inner-opening",),
 }
 """The usual values of a GeoJSON feature's `type`."""
 CROWDED = 3.0
@@ -86,7 +87,7 @@ def _read_geojson(data: Any, unit: str | None, layers: Mapping[str, Sequence[str
         )
     walls = [wall for shape in own["obstacles"] for wall in (shape, *as_walls(parts_of(shape, "LineString")))]
     floor = merged(own["walkable"] or shapes).difference(merged(walls))
-    return FloorPlan(floor, own["exits"], [(shape, None) for shape in own["crowds"]])
+    return FloorPlan(floor, own["exits"], [(shape, None) for shape in own["crowds"]], own["openings"])
 
 
 def _vadere_shape(element: Any) -> Shape:
@@ -158,7 +159,7 @@ def read_plan(path: str | Path, *, unit: str | None = None, layers: Mapping[str,
     Args:
         path: DXF, WKT, GeoJSON, JuPedSim's XML or its web app's zip, or a Vadere scenario.
         unit: "m", "cm", "mm", "ft" or "in", where the plan's own is missing or wrong.
-        layers: For "walkable", "obstacles", "exits" or "crowds", the plan's own layers, or GeoJSON types.
+        layers: For "walkable", "obstacles", "exits", "crowds" or "openings", the plan's own layers, or GeoJSON types.
     """
     stated = {role: [names] if isinstance(names, str) else list(names) for role, names in (layers or {}).items()}
     if unit not in (None, *METRES) or not set(stated) <= set(_KINDS):

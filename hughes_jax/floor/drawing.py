@@ -1,0 +1,50 @@
+"""A floor as a drawing in DXF, on the layers that `read_plan` knows."""
+
+import io
+
+import shapely
+from ezdxf import filemanagement, units
+
+from hughes_jax.errors import printable
+from hughes_jax.floor.model import Floor
+from hughes_jax.readers.plans.dxf import OPENINGS
+from hughes_jax.readers.plans.shapes import Shape, parts_of
+
+COLOURS = {"walkable": 7, "obstacles": 8, "exits": 3, OPENINGS: 5, "crowds": 4, "text": 7}
+
+
+def dxf_of(floor: Floor) -> str:
+    """In metres. Crowds are drawn by their outer edge, with their head count, unless they stand at positions."""
+    document, layout, numbers = filemanagement.new("R2010", units=units.M), floor.layout, floor.numbers
+    space = document.modelspace()
+    for layer, colour in COLOURS.items():
+        document.layers.add(layer, color=colour)
+
+    def draw(ring: Shape, layer: str) -> None:
+        space.add_lwpolyline(shapely.get_coordinates(ring)[:-1].tolist(), close=True, dxfattribs={"layer": layer})
+
+    def write(text: str, shape: Shape) -> None:
+        at = shapely.get_coordinates(shape.representative_point())[0].tolist()
+        space.add_text(printable(text), height=0.25, dxfattribs={"layer": "text", "insert": at})
+
+    for part in parts_of(layout.outline):
+        for ring in shapely.get_rings(part):
+            draw(ring, "walkable")
+    for name in layout.pillars:
+        x, y, radius = (float(numbers[f"obstacles.{name}.{key}"]) for key in ("x", "y", "radius"))
+        space.add_circle((x, y), radius, dxfattribs={"layer": "obstacles"})
+    for door in layout.doors:
+        if door.name in layout.shut:
+            continue
+        if door.is_line:
+            ends = door.between(*door.jambs(numbers)).tolist()
+            space.add_line(*ends, dxfattribs={"layer": "exits" if door.is_exit else OPENINGS})
+        for part in parts_of(door.shape):
+            draw(part.exterior, "exits")
+        write(door.name, door.shape)
+    for name, shape, _ in layout.groups:
+        for part in parts_of(shape):
+            draw(part.exterior, "crowds")
+            write(f"number={float(numbers[f'crowds.{name}.people']) * part.area / shape.area:.0f}", part)
+    document.write(text := io.StringIO())
+    return text.getvalue()

@@ -1,0 +1,62 @@
+"""A floor's numbers put back into the tables of its file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import shapely
+
+from hughes_jax.core.parameters import LAW_TABLES, members
+from hughes_jax.errors import InputError
+from hughes_jax.floor.layout import split_name
+from hughes_jax.floor.model import Floor
+
+
+def _table(tables: dict[str, Any], kind: str, name: str) -> dict[str, Any]:
+    """That of a part, which is added if only the drawing has it."""
+    for table in tables.setdefault(kind, []):
+        if table["name"].strip().casefold() == name.casefold():
+            return table
+    tables[kind].append({"name": name})
+    return tables[kind][-1]
+
+
+def _without_the_plan(tables: dict[str, Any], floor: Floor) -> None:
+    """Spell out what the plan held, so that the new file needs no other."""
+    layout = floor.layout
+    kept = {key: value for key, value in tables["floor"].items() if key not in ("plan", "unit", "layers")}
+    tables["floor"] = {"outline": layout.outline.wkt} | kept
+    for door in layout.doors:
+        shape = {"line": shapely.get_coordinates(door.shape).tolist()} if door.is_line else {"area": door.shape.wkt}
+        _table(tables, "exits" if door.is_exit else "openings", door.name).update(shape)
+    for name, shape, _ in layout.groups:
+        table = _table(tables, "crowds", name)
+        table |= {"area": shape.wkt} if shape.area and shape is not layout.floor else {}
+        table |= (
+            {} if {"density", "positions"} & set(table) else {"people": float(floor.numbers[f"crowds.{name}.people"])}
+        )
+
+
+def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str], shut: Sequence[str]) -> None:
+    """Put the `changed` numbers, and what else is `shut`, into the tables."""
+    values, laws = (
+        {name: float(v) for name, v in floor.numbers.items()},
+        {name: law for name, _, law in floor.layout.groups},
+    )
+    tables["floor"] |= {"shut": [*tables["floor"].get("shut", ()), *shut]} if shut else {}
+    if "plan" in tables["floor"]:
+        _without_the_plan(tables, floor)
+    for dotted in (each for name in changed for each in members(floor, name) if not each.startswith(LAW_TABLES)):
+        kind, name, key = split_name(dotted)
+        table, own = _table(tables, kind, name), f"{kind}.{name}."
+        if key in ("x", "y"):
+            table["at"] = [values[f"{own}x"], values[f"{own}y"]]
+        elif key.startswith("delay."):
+            terms = {each.rpartition(".")[2]: v for each, v in values.items() if each.startswith(f"{own}delay.")}
+            table["delay"] = {"law": laws[name]} | terms
+        elif key == "people" and "positions" in table:
+            raise InputError(
+                f"{dotted} cannot be written, as that crowd has one person at each position. Give it an area."
+            )
+        else:
+            table[key] = values[dotted]
+            table.pop("density" if key == "people" else "", None)
