@@ -1,4 +1,4 @@
-"""The design values of two standards, as the tables of a file. It imports no JAX, as the schema of files uses it."""
+"""Two standards' design values, and one fit, as the tables of a file. It imports no JAX, as the schemas use it."""
 
 from typing import Any
 
@@ -14,5 +14,13 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "speed": {"law": "sfpe"},
         "doors": {"specific_flow": 1.3, "boundary_layer": 0.15},
         "stairs": {"down": 1.08 / 1.40, "up": 1.08 / 1.40, "boundary_layer": 0.15},
+    },
+    # Fitted to six runs of volunteers round a corner (Zhang and others, 2011), on cells of 0.3 m. For floors only.
+    # Those runs have no door, so doors keep the design value.
+    "hermes": {
+        "speed": {"law": "weidmann", "free_speed": 1.43, "gamma": 3.01},
+        "cost": {"law": "inverse_speed", "exponent": 3.41},
+        "doors": {"specific_flow": 1.3, "boundary_layer": 0.0},
+        "routing": {"walls": 1.03},
     },
 }

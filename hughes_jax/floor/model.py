@@ -64,7 +64,7 @@ class Floor(Problem):
         openings: Inner doors.
         obstacles: Pillars and fixed shapes.
         arrivals: Who comes in later.
-        preset: "imo" or "sfpe", for whichever of `speed` and `doors` are not given.
+        preset: "imo", "sfpe" or "hermes", for whichever laws are not given.
         speed: Metres a second at each density.
         cost: What a metre counts for at each density; by default `InverseSpeed()`.
         doors: What a metre of door passes.
@@ -107,9 +107,10 @@ class Floor(Problem):
         shut: Sequence[str] = (),
         closures: Sequence[Closure] = (),
     ) -> None:
-        laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
-        self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or InverseSpeed()
-        self.routing = (routing or Routing()).with_defaults("floor", memory=2.0, sight=0.5, walls=1.0)
+        laws: dict[str, Any] = {"speed": Weidmann(), "doors": Doors(), "cost": InverseSpeed(), "routing": Routing()}
+        laws |= {} if preset is None else presets.preset(preset)
+        self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or laws["cost"]
+        self.routing = (routing or laws["routing"]).with_defaults("floor", memory=2.0, sight=0.5, walls=1.0)
         self.has_memory = is_traced(self.routing) or bool(self.routing.memory)
         entries = sorted(arrivals, key=lambda entry: entry.name)
         layout, numbers = assemble(outline, [*exits, *openings], crowds, obstacles, entries, cell)

@@ -117,7 +117,7 @@ def _closing(floor: Floor, mesh: Mesh) -> tuple[Any, Any]:
     )
 
 
-def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
+def prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
     links, flow, dtype, groups = Links(floor.layout, grid.cells), Flow.of(floor.speed), floor.dtype, floor.layout.groups
     fastest, one_peak = flow.fastest_wave()
     widths, flows = capacities(floor)
@@ -180,7 +180,7 @@ def _prepared(floor: Floor, grid: Grid, has_maps: bool) -> tuple[FloorStepper, S
 
 def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, history: bool) -> Run:
     """Run until the floor is empty. The run's `history` is the counts at every door, and then any frames and maps."""
-    stepper, start, one_peak = _prepared(floor, grid, history or times is not None)
+    stepper, start, one_peak = prepared(floor, grid, history or times is not None)
     step, size, mesh, exits = stepper.step, stepper.links.size, stepper.links.mesh, len(floor.layout.exits)
     late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in floor.inflows)]))
     queueing = floor.people / jnp.sum(stepper.capacities[np.array(floor.open_exits)])

@@ -1,6 +1,7 @@
 """One time step of a floor: what people feel, the cost to each exit, their choice among the exits, and their walk."""
 
-from typing import Any
+import dataclasses
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -35,6 +36,7 @@ A round carries a change one cell. With fewer, a growing queue raises the cost f
 PILLAR_COST = 30.0
 CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
 Fields = Float[Array, "exits cells"]
+Ways = Float[Array, "4 cells"]
 Doorways = Float[Array, " doors"]
 
 
@@ -58,6 +60,15 @@ class State(eqx.Module):
     emptying: Emptying
     maps: Float[Array, "2 cells"] | None
     """The sum of the density over the steps, and its peak."""
+
+
+class Moves(NamedTuple):
+    ready: State
+    """With those who now start, the costs as they are now judged, and the counts after the step."""
+    sent: Ways
+    leaving: Cells
+    room: Cells
+    """The share of its greatest inflow that each cell takes."""
 
 
 class FloorStepper(Stepper[State]):
@@ -210,9 +221,25 @@ class FloorStepper(Stepper[State]):
         on_cells = [spots.touched.sum(people) / size**2 for people in (coming, held)]
         return on_cells[0], on_cells[1], state.appeared + coming, jnp.sum(entrants.heads - due) + jnp.sum(held)
 
-    def advance(self, state: State) -> State:
-        links, size, has_begun = self.links, self.links.size, state.steps >= self.settling
-        waiting = state.waiting
+    def _sent(self, demand: Cells, moving: Cells, ways: Ways, room: Cells, rate: Scalar) -> Ways:
+        """A lane that is wider than its cells passes more, but nobody in it walks above the free speed."""
+        faces, ahead = self.links.faces.astype(room.dtype), self.links.neighbours.take(room)
+        offered = _least(demand[None] * np.maximum(faces, 1), (moving * (rate * self.floor.speed.free_speed))[None])
+        return _least(offered * ways * ahead, faces * (self.flow.capacity * rate))
+
+    def _leaving(self, asked: Cells, room: Cells, closed: Doorways | None) -> tuple[Cells, Doorways]:
+        """What each cell sends through its door, and the people who pass each."""
+        links = self.links
+        if links.partners is not None:
+            asked = asked * jnp.where(links.partners.index >= 0, links.partners.take(room), 1)
+        wanted = links.doors.sum(asked) * links.size**2
+        most = self.capacities * self.step * (1.0 if closed is None else 1 - closed)
+        passed = jnp.where(wanted > most, most / jnp.where(wanted > most, wanted, 1), 1)
+        return computed_once(asked * links.doors.take(passed)), wanted * passed
+
+    def moves(self, state: State) -> Moves:
+        """Where people go in the next step."""
+        has_begun, waiting = state.steps >= self.settling, state.waiting
         if waiting.size:
             waiting = jnp.where(has_begun, self.delays.waiting(at_least(self.clock(state.steps), 0.0), self.step, 4), 1)
         moving = state.density + self.standing(state.waiting - waiting)
@@ -222,53 +249,39 @@ class FloorStepper(Stepper[State]):
 
         demand, supply = self.flow.demand_and_supply(density)
         demand = demand * moving / at_least(density, 1e-12) if waiting.size else demand
-        rate, room = jnp.where(has_begun, self.step / size, 0), supply / self.flow.capacity
+        rate, room = jnp.where(has_begun, self.step / self.links.size, 0), supply / self.flow.capacity
         demand, room = computed_once(demand * rate), computed_once(room if self.free is None else room * self.free)
-        # A lane that is wider than its cells passes more, but nobody in it walks above the free speed.
-        faces, ahead = links.faces.astype(room.dtype), links.neighbours.take(room)
-        offered = _least(demand[None] * np.maximum(faces, 1), (moving * (rate * self.floor.speed.free_speed))[None])
-        sent = _least(
-            offered * ways * ahead,
-            faces * (self.flow.capacity * rate),
-        )
-        asked = (
-            demand
-            * for_door
-            * (1.0 if links.partners is None else jnp.where(links.partners.index >= 0, links.partners.take(room), 1))
-        )
-        wanted = links.doors.sum(asked) * size**2
-        most = self.capacities * self.step * (1.0 if closed is None else 1 - closed)
-        passed = jnp.where(wanted > most, most / jnp.where(wanted > most, wanted, 1), 1)
-        leaving = computed_once(asked * links.doors.take(passed))
+        leaving, through = self._leaving(demand * for_door, room, closed)
+        judged = {"felt": felt, "pressure": self._pressure(state.pressure, density), "to_exit": to_exit, "tolls": tolls}
+        ready = dataclasses.replace(state, density=moving, waiting=waiting, through=state.through + through, **judged)
+        return Moves(ready, self._sent(demand, moving, ways, room, rate), leaving, room)
+
+    def _able(self, density: Cells, steps: Scalar) -> Cells:
+        """Without those whom the closures have trapped, once the last has closed."""
+        if self.is_lost is None or self.closing_times is None:
+            return density
+        last = jnp.max(jnp.where(self.closing_times < FAR, self.closing_times, 0))
+        return jnp.where((self.clock(steps) > last + CLOSING_SECONDS) & self.is_lost, 0, density)
+
+    def advance(self, state: State) -> State:
+        links, area, has_begun = self.links, self.links.size**2, state.steps >= self.settling
+        ready, sent, leaving, room = self.moves(state)
         coming, entered, outside = self._admitted(state, room)
         appearing, held, appeared, unseen = self._appearing(state, room)
-        coming, outside = coming + appearing, outside + unseen
-        moving = moving - jnp.sum(sent, axis=0) + links.neighbours.sum(sent) - leaving + coming
+        moving = ready.density - jnp.sum(sent, axis=0) + links.neighbours.sum(sent) - leaving + coming + appearing
         moving = moving if links.partners is None else moving + links.partners.sum(leaving)
 
-        density = moving + self.standing(waiting)
-        remaining = able = jnp.sum(density) * size**2 + outside
-        if self.is_lost is not None and self.closing_times is not None:
-            is_over = (
-                self.clock(state.steps)
-                > jnp.max(jnp.where(self.closing_times < FAR, self.closing_times, 0)) + CLOSING_SECONDS
-            )
-            able = jnp.sum(jnp.where(is_over & self.is_lost, 0, density)) * size**2 + outside
-        maps = (
-            None
-            if state.maps is None
-            else jnp.stack([state.maps[0] + (density + held) * has_begun, jnp.maximum(state.maps[1], density)])
+        density, maps = moving + self.standing(ready.waiting), state.maps
+        remaining, able = (
+            jnp.sum(each) * area + outside + unseen for each in (density, self._able(density, state.steps))
         )
-        return State(
+        if maps is not None:
+            maps = jnp.stack([maps[0] + (density + held) * has_begun, jnp.maximum(maps[1], density)])
+        return dataclasses.replace(
+            ready,
             density=moving,
-            felt=felt,
-            pressure=self._pressure(state.pressure, density),
-            to_exit=to_exit,
-            tolls=tolls,
-            waiting=waiting,
             entered=entered,
             appeared=appeared,
-            through=state.through + wanted * passed,
             steps=state.steps + 1,
             seconds=self.clock(state.steps + 1),
             remaining=remaining,

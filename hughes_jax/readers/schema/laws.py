@@ -109,7 +109,7 @@ class Laws(Table):
     doors: DoorsTable = DoorsTable()
     routing: RoutingTable | None = None
     stairs: StairsTable | None = None
-    preset: Annotated[Literal["imo", "sfpe"], AnyCase] | None = None
+    preset: Annotated[Literal["imo", "sfpe", "hermes"], AnyCase] | None = None
 
     def over(self, base: "Laws") -> "Laws":
         """The laws of `base` with whatever is stated here laid over them, key by key. Another law replaces all keys."""
@@ -132,5 +132,5 @@ class Laws(Table):
         """So that the keys of a [speed] table are checked against the law that they will be laid over."""
         preset = lower(data.get("preset")) if isinstance(data, dict) else None
         if isinstance(preset, str) and preset in PRESETS and isinstance(data.get("speed"), dict):
-            return data | {"speed": PRESETS[preset]["speed"] | data["speed"]}
+            return data | {"speed": {"law": PRESETS[preset]["speed"]["law"]} | data["speed"]}
         return data
