@@ -115,6 +115,18 @@ class _Descents:
                     minima.append(self.one(self.objective.start + scatter * reach, units))
         return minima
 
+    def from_coarse(self, first: Vector, units: Units, starts: int) -> list[Minimum]:
+        """As `several`, but on a quarter of the cells. Each distinct minimum is then followed on all of them."""
+        points: list[Vector] = []
+        try:
+            coarse = dataclasses.replace(self, objective=self.objective.refined(0.25)).several(first, units, starts)
+        except (InputError, SolveError):  # such cells may close a gap
+            return self.several(first, units, starts)
+        for minimum in sorted(coarse, key=lambda minimum: minimum.loss):
+            is_new = all(np.abs(minimum.point - point).max() > identifiability.APART for point in points)
+            points += [minimum.point] if is_new and not (points and np.any(self.objective.space.is_shape)) else []
+        return [self.one(point, units) for point in points]
+
     def held_out(self, best: Vector, units: Units, index: int) -> np.ndarray:
         """A run's figures, as predicted by a fit to the other units."""
         alone = np.arange(units.size) == index
@@ -265,7 +277,10 @@ def fit(
 
     with tqdm(desc="Fitting", unit=" steps", disable=not progress) as bar:
         descents = _Descents(objective, _search_by(optimizer, space), max_iterations, tolerance, improved, bar)
-        minima = descents.several(space.point_of(space.values(space.start) | dict(resume_from or {})), units, starts)
+        # Maps need fine cells, on which a whole search would take minutes.
+        has_maps = method is None and any(run.beside() for run in observed)
+        search = descents.from_coarse if has_maps else descents.several
+        minima = search(space.point_of(space.values(space.start) | dict(resume_from or {})), units, starts)
         best = min(minima, key=lambda minimum: minimum.loss).point
         left_out = np.flatnonzero(units[: len(runs)]) if leave_one_out and units.sum() > 1 else []
         held_out = {int(k): descents.held_out(best, units, int(k)) for k in left_out}

@@ -19,6 +19,8 @@ from hughes_jax.errors import listed
 from hughes_jax.numerics.compiling import run_compiled
 
 POOR_FIT = 0.25
+APART = 0.25
+"""Two minima are distinct if a coordinate differs by this much."""
 ONE_DRILL = 0.05
 WIDEST_FACTOR = 4.0
 """A parameter or a prediction whose interval spans more than this factor is called not determined."""
@@ -116,7 +118,7 @@ def other_minima(best: Minimum, minima: Sequence[Minimum], space: Space, uncerta
     notes = []
     for other in minima:
         apart = np.where(~space.is_shape & ~uncertainty.without_effect, np.abs(other.point - best.point), 0)
-        if other.converged and apart.max() > 0.25:
+        if other.converged and apart.max() > APART:
             k = int(apart.argmax())
             notes.append(
                 f"Another start ended elsewhere: {space.names[k]} = {space.physical(other.point)[k]:.3g} instead of "

@@ -1,5 +1,6 @@
 """All runs as one function of the free parameters: residuals, predictions, and the derivatives of both."""
 
+import copy
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -150,6 +151,13 @@ class Objective:
             )
             self._units.append((base, jax.tree.map(lambda leaf: np.asarray(leaf, self._dtype), term)))
         self._runs, self._options = len(runs), options
+
+    def refined(self, factor: float) -> "Objective":
+        """The same with `factor` times the resolution."""
+        other, runs = copy.copy(self), self._units[: self._runs]
+        other.methods = [method.refined(factor) for method in self.methods]
+        other._units = [*zip(other.methods, (run for _, run in runs), strict=True), *self._units[self._runs :]]
+        return other
 
     def units_at(self, jobs: Sequence[tuple[int, Vector]]) -> list[list[Linearised]]:
         """For each unit's index, in order, and a point: its residuals, and for a run its figures, curves and map."""

@@ -36,7 +36,8 @@ STRAYS = (0.01, 0.2)
 """The shares of the rows that may lie off the floor without a warning, and at all."""
 INSTANT = 0.1
 """The seconds at which a track is sampled for the map."""
-MOST_CELLS = 20_000
+CELLS = {SIDE / 4: 2_500, SIDE / 3: 2_500, SIDE / 2: 20_000}
+"""The sizes for a fit, each up to so many cells. Coarse cells spread a stream, which is then missing from the cost."""
 
 
 def _where(xy: np.ndarray) -> str:
@@ -154,7 +155,8 @@ def _person_seconds(walks: Sequence[Walk], layout: Layout, until: float) -> Map:
 def _with_people(floor: Floor, walks: Sequence[Walk], zero: float) -> Floor:
     """With whoever appears, unless it has people of its own; and with cells that resolve the squares."""
     layout = floor.layout
-    cell = layout.cell or min(default_size(layout), max(SIDE / 2, (layout.floor.area / MOST_CELLS) ** 0.5))
+    sizes = [size for size, most in CELLS.items() if layout.floor.area <= most * size**2]
+    cell = layout.cell or min([default_size(layout), *sizes])
     firsts = np.reshape([] if layout.groups or floor.inflows else [walk.rows[0] for walk in walks], (-1, 3))
     return floor.with_entrants(firsts[:, 1:], Entrants(firsts[:, 0] - zero, np.ones(len(firsts))), cell)
 

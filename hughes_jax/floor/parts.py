@@ -11,8 +11,8 @@ from hughes_jax.core.checked import Checked, Rules, Scalar, as_float, non_negati
 from hughes_jax.core.crowd import Arrivals
 from hughes_jax.core.leaves import DATA
 
-APPEARING = 0.5
-"""The seconds over which a person appears."""
+APPEARING = 2.0
+"""The seconds over which a person appears. In fewer they would be dense enough to slow themselves."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -120,10 +120,11 @@ class FloorStepper(Stepper[State]):
         """People judge their route over `sight`, and step round whatever is denser on a smaller scale.
 
         Otherwise a stream would round a corner in one lane of cells, and pass the fewer the finer they are.
+        It levels off in a queue, which it would make unstable.
         """
         routing: Any = self.floor.routing
         pressure = routing.sight * density * jax.lax.rsqrt(self.flow.peak**2 + density**2)
-        return before + (pressure - before) * (self.step / (self.step + REACTION))
+        return computed_once(before + (pressure - before) * (self.step / (self.step + REACTION)))
 
     def _with_walls(self, felt: Cells) -> Cells:
         """A thin stream keeps off walls. A dense one cannot, or a corridor would lose a quarter of its flow."""
@@ -244,16 +245,21 @@ class FloorStepper(Stepper[State]):
             waiting = jnp.where(has_begun, self.delays.waiting(at_least(self.clock(state.steps), 0.0), self.step, 4), 1)
         moving = state.density + self.standing(state.waiting - waiting)
         density, closed = computed_once(moving + self.standing(waiting)), self._closed(state.steps)
-        felt = self._felt(state.felt, density)
-        ways, for_door, to_exit, tolls = self._directions(state, closed, self._with_walls(felt))
+        # A pressure that was one step old would drive the stream into stripes.
+        state = dataclasses.replace(
+            state, felt=self._felt(state.felt, density), pressure=self._pressure(state.pressure, density)
+        )
+        ways, for_door, to_exit, tolls = self._directions(state, closed, self._with_walls(state.felt))
 
         demand, supply = self.flow.demand_and_supply(density)
         demand = demand * moving / at_least(density, 1e-12) if waiting.size else demand
         rate, room = jnp.where(has_begun, self.step / self.links.size, 0), supply / self.flow.capacity
         demand, room = computed_once(demand * rate), computed_once(room if self.free is None else room * self.free)
         leaving, through = self._leaving(demand * for_door, room, closed)
-        judged = {"felt": felt, "pressure": self._pressure(state.pressure, density), "to_exit": to_exit, "tolls": tolls}
-        ready = dataclasses.replace(state, density=moving, waiting=waiting, through=state.through + through, **judged)
+        through = state.through + through
+        ready = dataclasses.replace(
+            state, density=moving, waiting=waiting, to_exit=to_exit, tolls=tolls, through=through
+        )
         return Moves(ready, self._sent(demand, moving, ways, room, rate), leaving, room)
 
     def _able(self, density: Cells, steps: Scalar) -> Cells:
