@@ -34,9 +34,11 @@ def corner(**options: Any) -> hj.Floor:
     return hj.Floor(outline, [hj.Exit("end", [[-2.4, 3.6], [0, 3.6]], open=True)], **options)
 
 
-def junction() -> hj.Floor:
+def junction(**options: Any) -> hj.Floor:
     """Between the lines at which the runs' own figures are taken."""
-    return hj.Floor(box(-4.2, -2.4, 1.8, 0) | box(-2.4, 0, 0, 3), [hj.Exit("end", [[-2.4, 3], [0, 3]], open=True)])
+    return hj.Floor(
+        box(-4.2, -2.4, 1.8, 0) | box(-2.4, 0, 0, 3), [hj.Exit("end", [[-2.4, 3], [0, 3]], open=True)], **options
+    )
 
 
 def runs_in(folder: Path, floor: hj.Floor, role: Any = "fit") -> list[hj.FloorObservation]:
@@ -119,8 +121,11 @@ def predictions(data: Path, with_peer: bool) -> Rows:
 
 
 def costs(data: Path) -> Rows:
-    """Each corner run is left out in turn. The junction is predicted from all six."""
-    turning, merging = runs_in(data / "corner", corner()), runs_in(data / "t_junction", junction(), "validate")
+    """Each corner run is left out in turn. The junction is predicted from all six. The cells are 0.3 m."""
+    turning, merging = (
+        runs_in(data / "corner", corner(cell=0.3)),
+        runs_in(data / "t_junction", junction(cell=0.3), "validate"),
+    )
     for name, (cost, own) in COSTS.items():
         for walls in (0.0, 1.0):
             free = [*FREE[:2], *own, *(["routing.walls"] if walls else [])]
@@ -139,7 +144,7 @@ def costs(data: Path) -> Rows:
 
 
 def cells(data: Path) -> Rows:
-    for cell in (0.6, 0.4, 0.3, 0.2, 0.15):
+    for cell in (0.6, 0.3, 0.2, 0.15, 0.1):
         fit = hj.fit(corner(), runs_in(data / "corner", corner(cell=cell)), free=FREE, starts=1, predict_next=False)
         yield [str(cell), values(fit), errors(fit.runs)]
 

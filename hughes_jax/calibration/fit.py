@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 Measurement = Observed | SpeedDensity
 Units = Bool[np.ndarray, " units"]
+FEW_CELLS = 600
+"""Below so many, a quarter would be too coarse to guide a search."""
 START_SCATTER = 0.35
 """The standard deviation of the extra starts about the first, in the logarithm of a parameter."""
 
@@ -117,6 +119,8 @@ class _Descents:
 
     def from_coarse(self, first: Vector, units: Units, starts: int) -> list[Minimum]:
         """As `several`, but on a quarter of the cells. Each distinct minimum is then followed on all of them."""
+        if min(method.resolution for method in self.objective.methods) < FEW_CELLS:
+            return self.several(first, units, starts)
         points: list[Vector] = []
         try:
             coarse = dataclasses.replace(self, objective=self.objective.refined(0.25)).several(first, units, starts)

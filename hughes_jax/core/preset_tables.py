@@ -18,9 +18,9 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     # Fitted to six runs of volunteers round a corner (Zhang and others, 2011), on cells of 0.3 m. For floors only.
     # Those runs have no door, so doors keep the design value.
     "hermes": {
-        "speed": {"law": "weidmann", "free_speed": 1.43, "gamma": 3.01},
-        "cost": {"law": "inverse_speed", "exponent": 3.41},
+        "speed": {"law": "weidmann", "free_speed": 1.41, "gamma": 3.07},
+        "cost": {"law": "inverse_speed", "exponent": 3.43},
         "doors": {"specific_flow": 1.3, "boundary_layer": 0.0},
-        "routing": {"walls": 1.03},
+        "routing": {"walls": 0.97},
     },
 }
