@@ -17,7 +17,7 @@ from hughes_jax.core.quantities import Quantity
 from hughes_jax.core.status import Status
 from hughes_jax.errors import InputError, SolveError, warn
 from hughes_jax.moved import forwarded
-from hughes_jax.numerics.compiling import runs_briefly
+from hughes_jax.numerics.compiling import compiled_in_pieces, runs_briefly
 from hughes_jax.numerics.mapping import map_over
 from hughes_jax.numerics.parallel import together
 from hughes_jax.numerics.solving import simulate, values_of
@@ -36,12 +36,19 @@ def _reverse_pass(quantity: Quantity, scenario: Problem, method: Method) -> tupl
     return eqx.filter_grad(measure, has_aux=True)(scenario)
 
 
+@compiled_in_pieces
+def _large_reverse_pass(*arguments: Any) -> Any:
+    return _reverse_pass(*arguments)
+
+
 def passes(
-    jobs: Sequence[tuple[Any, Method]], quantity: Quantity, flatten: Callable[[Any], Any]
+    jobs: Sequence[tuple[Any, Method]], quantity: Quantity, flatten: Callable[[Any], Any], is_large: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each scenario and method, a row of the value and its flattened gradient, and a row of the exits' times."""
     rows, exit_times = [], []
-    for gradient, (value, status, times) in map_over(_reverse_pass, quantity, jobs):
+    for gradient, (value, status, times) in map_over(
+        _large_reverse_pass if is_large else _reverse_pass, quantity, jobs
+    ):
         Status(int(status)).require_finished()
         rows.append(np.append(value, flatten(gradient)))
         exit_times.append(times)
@@ -73,7 +80,7 @@ def _derivatives(plan: Differentiation, quantity: Quantity) -> Derivatives:
         )
 
     def rows_of(jobs: Sequence[tuple[Problem, Method]]) -> tuple[np.ndarray, np.ndarray]:
-        return passes(jobs, quantity, flatten)
+        return passes(jobs, quantity, flatten, plan.is_large)
 
     def values_after(changes: Sequence[Mapping[str, float]]) -> np.ndarray:
         return values_of([with_parameters(plan.problem, values) for values in changes], coarser, quantity)

@@ -211,11 +211,11 @@ class Building(Problem):
         return BuildingSolution(self, method, run.status, run.outflow, run.snapshots, run.history)
 
     def differentiation(self, method: Any, resolution: int | None) -> Differentiation:
-        from hughes_jax.building.solvers.mesh import PartOfGrid
+        from hughes_jax.building.solvers.mesh import FEWEST_CELLS, PartOfGrid
 
         plan = super().differentiation(method, resolution)
         fine, coarse = (PartOfGrid(**vars(plan.method), used=np.asarray(used, self.dtype)) for used in (1, 0.5))
-        plan = dataclasses.replace(plan, pair=(fine, coarse))
+        plan = dataclasses.replace(plan, pair=(fine, coarse), is_large=plan.method.resolution <= 2 * FEWEST_CELLS)
         if any(self.plan.routes.at_fork):  # what settles there changes unevenly with the cells
             return dataclasses.replace(plan, nudges=NUDGES[2:4], order=None)
         return dataclasses.replace(plan, nudges=NUDGES[:4]) if self.has_choice else plan

@@ -44,6 +44,8 @@ class Differentiation:
     """What stands for the method and the coarser one in reverse passes, if they can share a program."""
     solves_changes: bool = True
     """Whether `explain` will ask for `values_after`, whose program can then be compiled meanwhile."""
+    is_large: bool = False
+    """Whether its reverse pass takes far longer to compile than to run."""
     by_place: str | None = None
     """A parameter of the role "data" whose derivative is wanted too, at the finer resolution."""
 

@@ -32,7 +32,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
 _OF_A_PROGRAM = re.compile(r"(.*-)?[0-9a-f]{64}(\.\d+)?-(cache|program)")
 """Ours, and JAX's. The folder may be the user's choice, and hold other files."""
-_brief: set[Callable[..., Any]] = set()
+_options: dict[Callable[..., Any], dict[str, Any]] = {}
 _programs: dict[Hashable, concurrent.futures.Future] = {}
 """In the order of their last use."""
 _lock = threading.Lock()
@@ -42,7 +42,13 @@ _store: Path | None = None
 
 def runs_briefly(function: Function) -> Function:
     """Mark a function that is run only a few times, so that compiling it quickly matters more than its speed."""
-    _brief.add(function)
+    _options[function] = QUICKLY
+    return function
+
+
+def compiled_in_pieces(function: Function) -> Function:
+    """The same for a function with large loops. In small kernels they run at half the speed, but all cores compile."""
+    _options[function] = QUICKLY | {"xla_disable_hlo_passes": "small-while-loop-hoisting"}
     return function
 
 
@@ -138,7 +144,7 @@ def _compiled(function: Callable[..., Any], options: Hashable, arguments: Filter
         named.__name__ = name
         with _tracing:  # it holds Python's lock and compiling does not, so in turns they overlap
             lowered = jax.jit(named).lower(arguments)
-        return lowered.compile(QUICKLY if function in _brief and not is_accelerator(devices[0]) else None)
+        return lowered.compile(None if is_accelerator(devices[0]) else _options.get(function))
 
     is_ours = not any(map(_is_foreign, jax.tree.leaves(arguments.value, is_leaf=_is_foreign)))
     if (
