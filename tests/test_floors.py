@@ -1,6 +1,7 @@
 """Floors, against flows by hand and the corridor's continuum."""
 
 import json
+import re
 
 import jax
 import numpy as np
@@ -10,6 +11,7 @@ from shapely import box
 import hughes_jax as hj
 from experiments.validation import floors
 from experiments.validation.cases import load_cases
+from experiments.validation.measured_floors import corner
 
 
 def room(*doors, people=200, **options):
@@ -56,15 +58,35 @@ def test_a_corridor_passes_no_more_than_its_width_allows_wherever_its_walls_fall
         assert 0.75 * 1.3 < floors.steady_flow(hj.Floor(rooms, [exit_], [crowd], preset="imo", cell=1 / 3)) < 1.3 * 1.01
 
 
-def test_nobody_leaks_through_a_thin_wall_and_the_walk_round_it_is_nearly_the_shortest():
+def test_nobody_leaks_through_a_thin_wall_and_a_free_walk_round_it_is_nearly_the_shortest():
     floor, shortest = floors.round_a_wall()
-    assert shortest < hj.simulate(floor).mean_egress_time < 1.12 * shortest
+    assert (
+        shortest
+        < hj.simulate(hj.with_parameters(floor, {"crowds.one.people": 0.01})).mean_egress_time
+        < 1.07 * shortest
+    )
 
 
-@pytest.mark.xfail(strict=True, reason="A hairpin on cells of a third of a metre takes 10% longer.")
-def test_that_walk_is_within_seven_per_cent():
+@pytest.mark.xfail(strict=True, reason="As a fluid, one whole person is dense enough to slow themselves.")
+def test_so_is_one_whole_persons():
     floor, shortest = floors.round_a_wall()
     assert hj.simulate(floor).mean_egress_time < 1.07 * shortest
+
+
+def test_a_stream_round_a_corner_is_smooth_and_as_quick_on_finer_cells():
+    entry = hj.Entry("in", [[3.6, -2.4], [3.6, 0]], hj.Arrivals([0.0, 20.0], [0.0, 50.0]))
+    floor = corner(arrivals=[entry], preset="hermes")
+    coarse, fine = (hj.simulate(floor, method=hj.Grid(cells), times=[18.0]) for cells in (256, 1024))
+    assert fine.mean_transit_time == pytest.approx(coarse.mean_transit_time, rel=0.04)
+    across = np.asarray(fine.snapshots.density[0])[np.abs(fine.mesh.xy[:, 1] - 2.025) < 0.01]
+    assert np.abs(np.diff(across, prepend=0, append=0)).sum() < 2.2 * across.max()
+
+
+def test_a_long_solve_says_how_far_it_has_got(capsys):
+    floor = floors.one_door()
+    assert not floor.with_progress(floor.discretise()).progress and floor.with_progress(hj.Grid(20_000)).progress
+    assert hj.simulate(floor, method=hj.Grid(64, progress=True)).finished
+    assert re.match(r"After \d+ s, 19\d people have yet to leave", capsys.readouterr().err)
 
 
 @pytest.mark.slow

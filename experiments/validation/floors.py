@@ -130,20 +130,23 @@ def standards() -> Rows:
     ]
 
 
+def gap_places() -> list[list[float]]:
+    """Angles and places for `divided`."""
+    return np.random.default_rng(1).uniform([-50, 9, 3], [50, 11, 7], (8, 3)).tolist()
+
+
 def walls() -> Rows:
-    places = np.random.default_rng(1).uniform([-50, 9, 3], [50, 11, 7], (8, 3)).tolist()
     for named in (True, False):
-        flows = [steady_flow(divided(*place, named=named)) / 1.3 for place in places]
+        flows = [steady_flow(divided(*place, named=named)) / 1.3 for place in gap_places()]
         yield [
             f"a gap of 1 m at 8 places and angles, {'named' if named else 'not named'}",
             f"{min(flows):.1%} to {max(flows):.1%} of its capacity",
         ]
     floor, shortest = round_a_wall()
-    solution = hj.simulate(floor)
-    yield [
-        "round a wall",
-        f"mean {solution.mean_egress_time:.2f} s, end {solution.evacuation_time:.2f} s; shortest {shortest:.2f} s",
-    ]
+    for people in (0.01, 1.0):
+        solution = hj.simulate(hj.with_parameters(floor, {"crowds.one.people": people}))
+        mean, end = solution.mean_egress_time / shortest - 1, solution.evacuation_time / shortest - 1
+        yield [f"{people:g} people round a wall", f"mean {mean:+.1%}, end {end:+.1%} of the shortest walk"]
 
 
 def strips() -> Rows:

@@ -34,8 +34,8 @@ EDGE, AT_AN_EDGE = 0.75, 0.1
 """A side of the tracks' box is an edge of the view if, within these metres of it, this share of them break off."""
 STRAYS = (0.01, 0.2)
 """The shares of the rows that may lie off the floor without a warning, and at all."""
-INSTANT = 0.1
-"""The seconds at which a track is sampled for the map."""
+INSTANT, MOST_INSTANTS = 0.01, 2_000_000
+"""The seconds at which tracks are sampled for the map, unless that makes more samples than these."""
 CELLS = {SIDE / 4: 2_500, SIDE / 3: 2_500, SIDE / 2: 20_000}
 """The sizes for a fit, each up to so many cells. Coarse cells spread a stream, which is then missing from the cost."""
 
@@ -82,12 +82,14 @@ def _on_the_floor(walks: Sequence[Walk], layout: Layout) -> list[Walk]:
     return walks
 
 
-def _view_of(walks: Sequence[Walk], breaks: np.ndarray, layout: Layout) -> Shape:
-    """The floor, less what lies beyond each side of the tracks' box at which many of them break off."""
+def _view_of(walks: Sequence[Walk], broken: Sequence[Walk], layout: Layout) -> Shape:
+    """The floor, less what lies beyond each side of the tracks' box across which many of the `broken` ones end."""
     xy, sides = np.concatenate([walk.rows[:, 1:] for walk in walks]), np.reshape(layout.floor.bounds, (2, 2))
+    ends = np.reshape([walk.rows[-1, 1:] for walk in broken], (-1, 2))
+    headings = np.reshape([walk.closing_velocity for walk in broken], (-1, 2))
     for side, sign in enumerate((-1, 1)):
         for axis in (0, 1):
-            outward = sign * breaks[:, axis]
+            outward = sign * ends[sign * headings[:, axis] > np.hypot(*headings.T) / 2, axis]
             at_edge = outward[outward > np.max(sign * xy[:, axis]) - EDGE]
             if at_edge.size >= max(3, AT_AN_EDGE * len(walks)):
                 sides[side, axis] = sign * np.quantile(at_edge, 0.1)
@@ -143,10 +145,10 @@ def _tallies(walks: Sequence[Walk], layout: Layout, view: Shape, zero: float, du
 
 
 def _person_seconds(walks: Sequence[Walk], layout: Layout, until: float) -> Map:
-    places, seconds = [], []
+    places, seconds, instant = [], [], max(INSTANT, sum(walk.end - walk.begin for walk in walks) / MOST_INSTANTS)
     for walk in walks:
         span = max(min(walk.end, until) - walk.begin, 0)
-        count = int(span / INSTANT) + 1
+        count = int(span / instant) + 1
         places.append(walk.at(walk.begin + (np.arange(count) + 0.5) * span / count))
         seconds.append(np.full(count, span / count))
     return squares_of(layout.floor).of_points(np.concatenate(places), np.concatenate(seconds))
@@ -189,10 +191,10 @@ def observe_floor(
     if mends := len(pieces) - len(walks := joined(pieces)):
         warn(f"{mends} tracks break off and go on under another id nearby, and are joined.")
 
-    breaks = [walk.rows[-1, 1:] for walk in walks if walk.exit is None and walk.end < last]
+    broken = [walk for walk in walks if walk.exit is None and walk.end < last]
     if layout.groups or floor.inflows:  # otherwise the model's people begin where the tracks do
-        breaks += [walk.rows[0, 1:] for walk in walks if walk.begin > first]
-    view = _view_of(walks, np.reshape(breaks, (-1, 2)), layout) if view is None else _stated_view(view, layout)
+        broken += [walk.backwards() for walk in walks if walk.begin > first]
+    view = _view_of(walks, broken, layout) if view is None else _stated_view(view, layout)
     zero, (walks, lost, is_cut) = _zero(start, walks), _mended(walks, layout, view, last)
     walks = [walk.since(zero) for walk in walks if walk.end > zero]
     if not walks:

@@ -46,6 +46,10 @@ class Walk:
         before = max(self.end - 1, self.begin)
         return (self.rows[-1, 1:] - self.at(before)) / max(self.end - before, 1e-9)
 
+    def backwards(self) -> "Walk":
+        """With time reversed, so that it ends where it began."""
+        return Walk(self.rows[::-1] * [-1, 1, 1])
+
     def since(self, time: float) -> "Walk":
         """Without what came before."""
         if time <= self.begin:
