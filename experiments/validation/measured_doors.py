@@ -108,7 +108,7 @@ def bottlenecks(data: Path) -> Rows:
 
 
 def nightclub(data: Path) -> Rows:
-    """Shares by exit, with nothing fitted. The plan has no windows, so the survivors' shares are among those by doors."""
+    """Shares by exit, with nothing fitted. The plan has no windows, so only survivors by doors count."""
     folder = data / "station_nightclub"
     zones, counts = pd.read_csv(folder / "zones.csv"), pd.read_csv(folder / "exit_counts.csv", index_col="area")
     exits = [hj.Exit(name, area=area) for _, name, _, area in zones[zones["kind"] == "exit"].to_numpy()]

@@ -83,16 +83,20 @@ def _on_the_floor(walks: Sequence[Walk], layout: Layout) -> list[Walk]:
 
 
 def _view_of(walks: Sequence[Walk], broken: Sequence[Walk], layout: Layout) -> Shape:
-    """The floor, less what lies beyond each side of the tracks' box across which many of the `broken` ones end."""
+    """The floor, cut at each side of the tracks' box across which many `broken` ones end, or a crowd reaches."""
     xy, sides = np.concatenate([walk.rows[:, 1:] for walk in walks]), np.reshape(layout.floor.bounds, (2, 2))
     ends = np.reshape([walk.rows[-1, 1:] for walk in broken], (-1, 2))
     headings = np.reshape([walk.closing_velocity for walk in broken], (-1, 2))
+    crowds = shapely.get_coordinates([shape for _, shape, _ in layout.groups])
     for side, sign in enumerate((-1, 1)):
         for axis in (0, 1):
+            furthest = np.max(sign * xy[:, axis])
             outward = sign * ends[sign * headings[:, axis] > np.hypot(*headings.T) / 2, axis]
-            at_edge = outward[outward > np.max(sign * xy[:, axis]) - EDGE]
+            at_edge = outward[outward > furthest - EDGE]
             if at_edge.size >= max(3, AT_AN_EDGE * len(walks)):
                 sides[side, axis] = sign * np.quantile(at_edge, 0.1)
+            elif np.any(sign * crowds[:, axis] > furthest + EDGE):
+                sides[side, axis] = sign * furthest
     return layout.floor.intersection(shapely.box(*sides.ravel()))
 
 
