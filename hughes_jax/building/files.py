@@ -12,9 +12,9 @@ from hughes_jax.building.writing import write_numbers as write_numbers
 from hughes_jax.core.closures import Closure
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.method import Grid
-from hughes_jax.core.parameters import has_parameter, with_own
+from hughes_jax.core.parameters import with_fitted
 from hughes_jax.core.views import Request
-from hughes_jax.errors import InputError, listed, located, suggestion, warn
+from hughes_jax.errors import InputError, located, suggestion, warn
 from hughes_jax.readers.laws import build_laws
 from hughes_jax.readers.schema.fit import FitFile
 from hughes_jax.readers.schema.laws import Laws
@@ -80,12 +80,7 @@ def build(file: BuildingFile, path: Path, fit: FitFile | None) -> Building:
     laws = fit.laws(without=["routing.memory", "routing.sight", "routing.walls", *([] if has_cost else ["cost"])]).over(
         file.over(Laws())
     )
-    building = build_building(file, path, build_laws(laws, QUEUEING))
-    if others := [name for name in fit.parameters if not has_parameter(building, name)]:
-        warn(f"The fit's {listed(others)} is not used, as this building has nothing of that name.")
-    building = with_own(building, fit.parameters)
-    building.validate()
-    return building
+    return with_fitted(build_building(file, path, build_laws(laws, QUEUEING)), fit.parameters)
 
 
 def request_of(file: BuildingFile, building: Building, times: Sequence[float], route: str | None) -> Request:

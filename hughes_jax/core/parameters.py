@@ -17,7 +17,7 @@ from jaxtyping import Array
 from hughes_jax.core.checked import is_traced, on_device
 from hughes_jax.core.leaves import Parameter, numbers_in, with_numbers
 from hughes_jax.core.patterns import matching
-from hughes_jax.errors import InputError, listed, suggestion
+from hughes_jax.errors import InputError, listed, suggestion, warn
 
 LAW_TABLES = ("speed", "cost", "doors", "routing", "stairs")
 AnyProblem = TypeVar("AnyProblem")
@@ -181,3 +181,13 @@ def with_parameters(scenario: AnyProblem, parameters: Mapping[str, Any]) -> AnyP
 def with_own(scenario: AnyProblem, values: Mapping[str, Any]) -> AnyProblem:
     """The scenario with those of the named `values` that it has."""
     return with_parameters(scenario, {name: value for name, value in values.items() if has_parameter(scenario, name)})
+
+
+def with_fitted(scenario: AnyProblem, values: Mapping[str, Any]) -> AnyProblem:
+    """As `with_own` for a saved fit's values, checked, and with a warning of those that it lacks."""
+    if others := [name for name in values if not has_parameter(scenario, name)]:
+        kind = type(scenario).__name__.lower()
+        warn(f"The fit's {listed(others)} is not used, as this {kind} has nothing of that name.")
+    fitted: Any = with_own(scenario, values)
+    fitted.validate()
+    return fitted

@@ -7,6 +7,7 @@ from typing import Any
 from hughes_jax.core.closures import Closure
 from hughes_jax.core.crowd import Arrivals
 from hughes_jax.core.method import Grid
+from hughes_jax.core.parameters import with_fitted
 from hughes_jax.core.patterns import numbered, require_distinct
 from hughes_jax.core.views import Request, figure_of
 from hughes_jax.errors import listed, warn
@@ -49,14 +50,14 @@ def _on_the_floor(plan: FloorPlan, crowds: list[dict[str, Any]]) -> list[Group]:
 
 
 def build(file: FloorFile, path: Path, fit: FitFile | None) -> Floor:
-    """The floor of a checked file, under the laws of any saved `fit`."""
+    """The floor of a checked file, with what a saved `fit` has found."""
     if fit is None:
         return build_floor(file, path, file)
     # A corridor's or a building's fit says nothing of the cost on a floor, and its constant would not converge here.
     is_of_floor = fit.routing is not None and fit.routing.walls is not None
     has_cost = is_of_floor or any(str(name).startswith("cost.") for name in fit.result.get("free", ()))
     fitted = fit.laws(["routing.spread", *([] if has_cost else ["cost"])])
-    return build_floor(file, path, fitted.over(file.over(Laws())))
+    return with_fitted(build_floor(file, path, fitted.over(file.over(Laws()))), fit.parameters)
 
 
 def build_floor(file: FloorFile, path: Path, tables: Laws) -> Floor:
