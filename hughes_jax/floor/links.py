@@ -1,12 +1,14 @@
 """A mesh's maps from cells to their neighbours, doors and partners, for use in a compiled program."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.floor.layout import Layout
-from hughes_jax.floor.mesh import Mesh, mesh_of
+from hughes_jax.floor.mesh import WAYS, Mesh, mesh_of
 from hughes_jax.numerics.links import Link
 
 BODY = 0.25
@@ -36,17 +38,27 @@ class Links:
         self.key, self.mesh = (layout, cells), mesh_of(layout, cells)
         mesh, count = self.mesh, len(self.mesh.xy)
         self.size, self.faces = mesh.size, mesh.faces
-        self.neighbours, self.doors = Link(mesh.neighbours, count), Link(mesh.door, len(layout.doors))
+        self._is_linked = mesh.neighbours >= 0
+        self._across, self.doors = [Link(own, count) for own in mesh.neighbours[:2]], Link(mesh.door, len(layout.doors))
         self.partners = Link(mesh.partner, count) if np.any(mesh.partner >= 0) else None
         self.spots = Spots(mesh) if mesh.spots.size else None
         self.exit_of = mesh.door[None] == np.arange(len(layout.exits))[:, None]
 
-    def around(self, values: Float[Array, " cells"]) -> Float[Array, "4 cells"]:
-        """The values of each cell's neighbours. Beyond a wall they are its own."""
-        return jnp.where(self.neighbours.index >= 0, self.neighbours.take(values), values[None])
+    def _beside(self, values: Float[Array, " cells"], way: int) -> Float[Array, " cells"]:
+        """Where there is a neighbour, its value. In the last two ways it is the next cell, which spares a gather."""
+        return self._across[way].take(values) if way < 2 else jnp.roll(values, -WAYS[way][1])
+
+    def around(self, values: Float[Array, " cells"], beyond_walls: Any = None) -> Float[Array, "4 cells"]:
+        """The values of each cell's neighbours. Beyond a wall they are by default its own."""
+        other = values if beyond_walls is None else beyond_walls
+        return jnp.stack([jnp.where(self._is_linked[way], self._beside(values, way), other) for way in range(4)])
 
     def around_each(self, fields: Float[Array, "fields cells"], beyond_walls: float) -> Float[Array, "fields 4 cells"]:
-        return jnp.where(self.neighbours.index[None] >= 0, jax.vmap(self.neighbours.take)(fields), beyond_walls)
+        return jax.vmap(lambda values: self.around(values, beyond_walls))(fields)
+
+    def received(self, sent: Float[Array, "4 cells"]) -> Float[Array, " cells"]:
+        """What each cell's neighbours send its way."""
+        return sum(jnp.where(self._is_linked[way], self._beside(sent[way ^ 1], way), 0) for way in range(4))
 
     def __hash__(self) -> int:
         return hash(self.key)

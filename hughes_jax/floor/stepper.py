@@ -224,7 +224,7 @@ class FloorStepper(Stepper[State]):
 
     def _sent(self, demand: Cells, moving: Cells, ways: Ways, room: Cells, rate: Scalar) -> Ways:
         """A lane that is wider than its cells passes more, but nobody in it walks above the free speed."""
-        faces, ahead = self.links.faces.astype(room.dtype), self.links.neighbours.take(room)
+        faces, ahead = self.links.faces.astype(room.dtype), self.links.around(room, 0.0)
         offered = _least(demand[None] * np.maximum(faces, 1), (moving * (rate * self.floor.speed.free_speed))[None])
         return _least(offered * ways * ahead, faces * (self.flow.capacity * rate))
 
@@ -274,7 +274,7 @@ class FloorStepper(Stepper[State]):
         ready, sent, leaving, room = self.moves(state)
         coming, entered, outside = self._admitted(state, room)
         appearing, held, appeared, unseen = self._appearing(state, room)
-        moving = ready.density - jnp.sum(sent, axis=0) + links.neighbours.sum(sent) - leaving + coming + appearing
+        moving = ready.density - jnp.sum(sent, axis=0) + links.received(sent) - leaving + coming + appearing
         moving = moving if links.partners is None else moving + links.partners.sum(leaving)
 
         density, maps = moving + self.standing(ready.waiting), state.maps
