@@ -39,7 +39,7 @@ MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _WHOLE.items(
     "analysis.passes": "analysis.sensitivity numerics.solving",
     "analysis.result": "calibration.result calibration.identifiability",
     "analysis.sensitivity": "corridor.explaining",
-    "analysis.tracks": "corridor.tracking.tracks",
+    "analysis.tracks": "corridor.tracking.tracks readers.track_table",
     "analysis.trajectories": "corridor.tracking.observing",
     "analysis.uncertain": "retired",
     "analysis.uncertainty": "calibration.jackknife",

@@ -128,8 +128,8 @@ def test_a_fit_finds_the_pace_of_lone_walkers_and_writes_their_maps(run, tmp_pat
     found, maps = json.loads(out), np.load(tmp_path / "out" / "maps" / "a_b.npz")
     assert found["parameters"]["speed.free_speed"] == pytest.approx(1.0, rel=0.04)
     assert maps["person_seconds"].sum() == pytest.approx(12 * 6, rel=0.02) and maps["area"].sum() == pytest.approx(7.2)
-    # Past the blur of their entry, each m² holds twelve people for 1 / 1.2 s.
-    np.testing.assert_allclose((maps["person_seconds"] / maps["area"])[maps["x"] > 1], 10, rtol=0.1)
+    # Past the blur of their entry, each 0.3 m of the hall holds twelve people for 0.3 s.
+    np.testing.assert_allclose(maps["person_seconds"].reshape(20, 4).sum(axis=1)[3:], 3.6, rtol=0.04)
     assert 0 < found["runs"][0]["predicted"]["misplaced"] < 0.6 / 6
     assert found["runs"][1]["observed"]["evacuation_time"] is None
     assert "observed, predicted, and the difference" in (tmp_path / "out" / "report.html").read_text("utf-8")

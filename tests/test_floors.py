@@ -77,7 +77,7 @@ def test_a_stream_round_a_corner_is_smooth_and_as_quick_on_finer_cells():
     entry = hj.Entry("in", [[3.6, -2.4], [3.6, 0]], hj.Arrivals([0.0, 20.0], [0.0, 50.0]))
     floor = corner(arrivals=[entry], preset="hermes")
     coarse, fine = (hj.simulate(floor, method=hj.Grid(cells), times=[18.0]) for cells in (256, 1024))
-    assert fine.mean_transit_time == pytest.approx(coarse.mean_transit_time, rel=0.04)
+    assert fine.mean_transit_time == pytest.approx(float(coarse.mean_transit_time), rel=0.04)
     across = np.asarray(fine.snapshots.density[0])[np.abs(fine.mesh.xy[:, 1] - 2.025) < 0.01]
     assert np.abs(np.diff(across, prepend=0, append=0)).sum() < 2.2 * across.max()
 

@@ -30,7 +30,7 @@ def _chances(stepper: FloorStepper, state: State, steps: int) -> tuple[Array, Ar
 
     def one(state: State, _: None) -> Any:
         moves = stepper.moves(state)
-        shares = jnp.concatenate([moves.sent, moves.leaving[None]]) / jnp.maximum(moves.ready.density, 1e-12)
+        shares = jnp.stack([*moves.sent, moves.leaving]) / jnp.maximum(moves.ready.density, 1e-12)
         return stepper.advance(state), (state.seconds, jnp.cumsum(shares, axis=0).astype("float32"))
 
     return jax.lax.scan(one, state, length=steps)[1]

@@ -122,7 +122,7 @@ def other_minima(best: Minimum, minima: Sequence[Minimum], space: Space, uncerta
             k = int(apart.argmax())
             notes.append(
                 f"Another start ended elsewhere: {space.names[k]} = {space.physical(other.point)[k]:.3g} instead of "
-                f"{space.physical(best.point)[k]:.3g}, with a loss {other.loss / (best.loss or 1e-300) - 1:.1%} higher."
+                f"{space.physical(best.point)[k]:.3g}, with a loss of {other.loss:.4g} against {best.loss:.4g}."
             )
     return notes
 

@@ -1,5 +1,6 @@
 """A mesh's maps from cells to their neighbours, doors and partners, for use in a compiled program."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,10 +10,14 @@ from jaxtyping import Array, Float
 
 from hughes_jax.floor.layout import Layout
 from hughes_jax.floor.mesh import WAYS, Mesh, mesh_of
+from hughes_jax.numerics.autodiff import computed_once, with_transpose
 from hughes_jax.numerics.links import Link
 
 BODY = 0.25
 """Someone who appears is spread over about this many metres."""
+Values = Float[Array, "*fields cells"]
+_kept_in_reverse = with_transpose(lambda values: values, computed_once)
+"""Or a reverse pass would work out each cotangent again at every place to which it is shifted."""
 
 
 class Spots:
@@ -44,21 +49,22 @@ class Links:
         self.spots = Spots(mesh) if mesh.spots.size else None
         self.exit_of = mesh.door[None] == np.arange(len(layout.exits))[:, None]
 
-    def _beside(self, values: Float[Array, " cells"], way: int) -> Float[Array, " cells"]:
-        """Where there is a neighbour, its value. In the last two ways it is the next cell, which spares a gather."""
-        return self._across[way].take(values) if way < 2 else jnp.roll(values, -WAYS[way][1])
+    def _beside(self, values: Values, way: int, beyond_walls: Any) -> Values:
+        """In the last two ways the neighbour is the next cell, which spares a gather."""
+        if way < 2:
+            there = (jax.vmap(self._across[way].take) if values.ndim > 1 else self._across[way].take)(values)
+        else:
+            there = jnp.roll(values, -WAYS[way][1], axis=-1)
+        is_linked = self._is_linked[way].reshape(*[1] * (values.ndim - 1), -1)
+        return jnp.where(is_linked, _kept_in_reverse(there), beyond_walls)
 
-    def around(self, values: Float[Array, " cells"], beyond_walls: Any = None) -> Float[Array, "4 cells"]:
-        """The values of each cell's neighbours. Beyond a wall they are by default its own."""
-        other = values if beyond_walls is None else beyond_walls
-        return jnp.stack([jnp.where(self._is_linked[way], self._beside(values, way), other) for way in range(4)])
+    def around(self, values: Values, beyond_walls: Any = None) -> list[Values]:
+        """For each way, the value of each cell's neighbour. Beyond a wall it is by default its own."""
+        return [self._beside(values, way, values if beyond_walls is None else beyond_walls) for way in range(4)]
 
-    def around_each(self, fields: Float[Array, "fields cells"], beyond_walls: float) -> Float[Array, "fields 4 cells"]:
-        return jax.vmap(lambda values: self.around(values, beyond_walls))(fields)
-
-    def received(self, sent: Float[Array, "4 cells"]) -> Float[Array, " cells"]:
-        """What each cell's neighbours send its way."""
-        return sum(jnp.where(self._is_linked[way], self._beside(sent[way ^ 1], way), 0) for way in range(4))
+    def received(self, sent: Sequence[Values]) -> list[Values]:
+        """For each way, what the neighbour there sends to each cell."""
+        return [self._beside(sent[way ^ 1], way, 0.0) for way in range(4)]
 
     def __hash__(self) -> int:
         return hash(self.key)

@@ -1,6 +1,8 @@
 """One time step of a floor: what people feel, the cost to each exit, their choice among the exits, and their walk."""
 
 import dataclasses
+import functools
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -36,7 +38,7 @@ A round carries a change one cell. With fewer, a growing queue raises the cost f
 PILLAR_COST = 30.0
 CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
 Fields = Float[Array, "exits cells"]
-Ways = Float[Array, "4 cells"]
+Ways = list[Cells]
 Doorways = Float[Array, " doors"]
 
 
@@ -111,7 +113,7 @@ class FloorStepper(Stepper[State]):
         cost, crawl = self.floor.cost_per_metre(density), CRAWL * jnp.minimum(routing.memory + routing.sight, 1)
         cost = cost * (1 + crawl) / (1 + crawl * cost)
         spread = (routing.sight / self.links.size) ** 2
-        around = jnp.sum(self.links.around(before) - before[None], axis=0)
+        around = _added(self.links.around(before)) - 4 * before
         return computed_once(
             before + (cost - before + spread * around) / jnp.maximum(routing.memory / self.step, 1 + 5 * spread)
         )
@@ -138,25 +140,27 @@ class FloorStepper(Stepper[State]):
         share = (self.clock(steps) + self.step / 2 - self.closing_times) / span + 0.5
         return jnp.where((share >= 1) | (self.closing_times <= 0), 1, jnp.where(share < 0, 0, share))
 
+    def _each(self, values: Cells) -> Fields:
+        """The same for each exit. The derivative of a broadcast would be a slow sum, as in `_added`."""
+        return jnp.stack([values] * len(self.links.exit_of))
+
     def _through_door(self, to_exit: Fields, cost: Cells, closed: Doorways | None) -> tuple[Fields, Fields]:
         """The cost to each exit by way of a cell's own door, and the share of the cell that goes that way."""
         links, is_near, near = self.links, self.at_door > 0, cost * self.to_door
-        by_door = jnp.where(links.exit_of & is_near[None], near[None], FAR)
-        share = jnp.where(links.exit_of, self.at_door[None], 0)
+        by_door, at_door = jnp.where(links.exit_of & is_near[None], self._each(near), FAR), self._each(self.at_door)
+        share = jnp.where(links.exit_of, at_door, 0)
         if links.partners is None:
             return by_door, share
-        crossing, beyond = near + links.partners.take(near) + RIDGE * links.size, jax.vmap(links.partners.take)(to_exit)
-        is_way = is_near & (links.partners.index >= 0)
-        is_way = is_way if closed is None else is_way & (links.doors.take(closed) < 1)
-        is_best = jnp.clip(3 * (to_exit - beyond) / crossing[None] - 1.5, 0, 1)
-        return jnp.where(is_way[None], beyond + crossing[None], by_door), jnp.where(
-            is_way[None], self.at_door[None] * is_best, share
-        )
+        crossing = self._each(near + links.partners.take(near) + RIDGE * links.size)
+        beyond, is_way = jax.vmap(links.partners.take)(to_exit), is_near & (links.partners.index >= 0)
+        is_way = (is_way if closed is None else is_way & (links.doors.take(closed) < 1))[None]
+        is_best = jnp.clip(3 * (to_exit - beyond) / crossing - 1.5, 0, 1)
+        return jnp.where(is_way, beyond + crossing, by_door), jnp.where(is_way, at_door * is_best, share)
 
-    def _renewed(self, around: Float[Array, "exits 4 cells"], by_door: Fields, cost: Cells) -> Fields:
+    def _renewed(self, around: list[Fields], by_door: Fields, cost: Cells) -> Fields:
         """One round of the upwind eikonal update. It forgets the old cost, so that costs can rise."""
-        first, second = (_least(around[:, k], around[:, k + 1]) for k in (0, 2))
-        own = (cost * self.links.size)[None]
+        first, second = (_least(around[k], around[k + 1]) for k in (0, 2))
+        own = self._each(cost * self.links.size)
         apart = _least(jnp.abs(first - second), own)
         return _least(_least(first, second) + (apart + jnp.sqrt(2 * own**2 - apart**2)) / 2, by_door)
 
@@ -168,8 +172,10 @@ class FloorStepper(Stepper[State]):
         queueing = self.floor.routing.queueing
         blur = jnp.hypot(BLUR * jnp.minimum(queueing, 1), size / 2)
         tolls = state.tolls if closed is None else state.tolls + jnp.where(closed[:exits] < 1, 0, CLOSED_COST)
-        share = jax.nn.softmax(-(state.to_exit + tolls[:, None]) / blur, axis=0)
-        people, flows = share * (state.density * size**2)[None], self.capacities[:exits]
+        costs = state.to_exit + tolls[:, None]
+        odds = computed_once(jnp.exp((jax.lax.stop_gradient(functools.reduce(_least, costs))[None] - costs) / blur))
+        share = odds / self._each(_added(odds))
+        people, flows = share * self._each(state.density * size**2), self.capacities[:exits]
         price = queueing * self.floor.speed.free_speed / flows
         miss = price * jnp.sum(people, axis=1) - state.tolls
         # What all tolls miss alike changes nobody's choice, and is made up at once.
@@ -177,19 +183,20 @@ class FloorStepper(Stepper[State]):
         change = (miss - common) / (2 + 2 * price * jnp.sum(people * (1 - share), axis=1) / blur)
         return share, state.tolls + common + jnp.clip(change, -4 * blur, 4 * blur)
 
-    def _directions(self, state: State, closed: Doorways | None, cost: Cells) -> tuple[Array, Cells, Fields, Array]:
+    def _directions(self, state: State, closed: Doorways | None, cost: Cells) -> tuple[Ways, Cells, Fields, Array]:
         """The share of each cell that heads each way, and that for its door; the new costs; and the new tolls."""
-        around = self.links.around_each(state.to_exit, FAR)
+        around = self.links.around(state.to_exit, FAR)
         by_door, through = self._through_door(state.to_exit, cost, closed)
         share, tolls = self._choice(state, closed)
-        aside = state.pressure[None] - self.links.around(state.pressure)
-        drops = at_least(state.to_exit[:, None] - around + aside[None], 0.0)
-        steep = (drops[:, 0] + drops[:, 1]) ** 2 + (drops[:, 2] + drops[:, 3]) ** 2 + (RIDGE * self.links.size) ** 2
-        ways = jnp.sum((share * (1 - through) * jax.lax.rsqrt(steep))[:, None] * drops, axis=0)
+        aside = [self._each(state.pressure - there) for there in self.links.around(state.pressure)]
+        drops = [at_least(state.to_exit - there + more, 0.0) for there, more in zip(around, aside, strict=True)]
+        steep = (drops[0] + drops[1]) ** 2 + (drops[2] + drops[3]) ** 2 + (RIDGE * self.links.size) ** 2
+        weights = computed_once(share * (1 - through) * jax.lax.rsqrt(steep))
+        ways = [_added(weights * drop) for drop in drops]
         to_exit = self._renewed(around, by_door, cost)
-        again = jax.checkpoint(lambda _, old: self._renewed(self.links.around_each(old, FAR), by_door, cost))
+        again = jax.checkpoint(lambda _, old: self._renewed(self.links.around(old, FAR), by_door, cost))
         to_exit = jax.lax.fori_loop(1, ROUNDS[self.floor.has_memory], again, to_exit)
-        return ways, jnp.sum(share * through, axis=0), to_exit, tolls
+        return ways, _added(share * through), to_exit, tolls
 
     def _admitted(self, state: State, room: Cells) -> tuple[Cells | float, Float[Array, " entries"], Scalar | float]:
         """The density that comes in, all who have entered, and those who have yet to."""
@@ -224,9 +231,12 @@ class FloorStepper(Stepper[State]):
 
     def _sent(self, demand: Cells, moving: Cells, ways: Ways, room: Cells, rate: Scalar) -> Ways:
         """A lane that is wider than its cells passes more, but nobody in it walks above the free speed."""
-        faces, ahead = self.links.faces.astype(room.dtype), self.links.around(room, 0.0)
-        offered = _least(demand[None] * np.maximum(faces, 1), (moving * (rate * self.floor.speed.free_speed))[None])
-        return _least(offered * ways * ahead, faces * (self.flow.capacity * rate))
+        free, most, sent = moving * (rate * self.floor.speed.free_speed), self.flow.capacity * rate, []
+        for face, way, ahead in zip(
+            self.links.faces.astype(room.dtype), ways, self.links.around(room, 0.0), strict=True
+        ):
+            sent.append(computed_once(_least(_least(demand * np.maximum(face, 1), free) * way * ahead, face * most)))
+        return sent
 
     def _leaving(self, asked: Cells, room: Cells, closed: Doorways | None) -> tuple[Cells, Doorways]:
         """What each cell sends through its door, and the people who pass each."""
@@ -274,7 +284,7 @@ class FloorStepper(Stepper[State]):
         ready, sent, leaving, room = self.moves(state)
         coming, entered, outside = self._admitted(state, room)
         appearing, held, appeared, unseen = self._appearing(state, room)
-        moving = ready.density - jnp.sum(sent, axis=0) + links.received(sent) - leaving + coming + appearing
+        moving = ready.density - _added(sent) + _added(links.received(sent)) - leaving + coming + appearing
         moving = moving if links.partners is None else moving + links.partners.sum(leaving)
 
         density, maps = moving + self.standing(ready.waiting), state.maps
@@ -298,6 +308,11 @@ class FloorStepper(Stepper[State]):
 
     def is_running(self, state: State) -> Bool[Array, ""]:
         return self.ending.is_running(state.emptying)
+
+
+def _added(rows: Iterable[Cells]) -> Cells:
+    """As a sum over the first axis, which XLA would not vectorise on a CPU."""
+    return functools.reduce(jnp.add, rows)
 
 
 def _least(first: Any, second: Any) -> Array:
