@@ -82,6 +82,24 @@ def test_the_tutorials_fit_finds_its_true_laws_and_keeps_an_edited_template(run,
     assert run("demo", "--out", "drills")[0] == 2 and template.read_text() == "# mine"
 
 
+@pytest.mark.slow
+def test_the_tutorials_door_moves_to_the_audience(run, tmp_path):
+    follow(4, run)
+    found, maps = (
+        json.loads((tmp_path / "gallery" / "simulation.json").read_text()),
+        np.load(tmp_path / "gallery" / "maps.npz"),
+    )
+    assert found["evacuation_time"] > 280 / (1.3 * 2.6) and sum(found["out"].values()) == pytest.approx(280)
+    assert maps["person_seconds"].sum() == pytest.approx(280 * found["mean_egress_time"], rel=0.01)
+    moved, plan = (
+        json.loads((tmp_path / "moved" / "design.json").read_text()),
+        hj.read_plan(tmp_path / "moved" / "designed.dxf"),
+    )
+    assert maps["area"].sum() == pytest.approx(plan.walkable.area, rel=0.02)
+    # Right beside them, the door is busy from the start.
+    assert 10 < plan.exits[0].centroid.y < 13 and moved["value"] < 40 / (1.3 * 1.6) + 2 < moved["start_value"] - 5
+
+
 def test_the_manual_shows_valid_files(tmp_path):
     for text, people in zip(
         blocks("docs/files.md", "toml") + blocks("docs/floors.md", "toml"), (175, 83, 103), strict=True

@@ -1,6 +1,5 @@
 """Floors, against flows by hand and the corridor's continuum."""
 
-import json
 import re
 
 import jax
@@ -133,17 +132,3 @@ def test_a_bad_floor_is_refused_with_its_cause(change, cause):
     parts = {"exits": [hj.Exit("a", [[10, 1], [10, 2]])], "crowds": [hj.Group("all", 50)]}
     with pytest.raises(hj.InputError, match=cause):
         hj.simulate(hj.Floor(box(0, 0, 10, 10), **parts | change))
-
-
-@pytest.mark.slow
-def test_the_demo_writes_maps_that_hold_everyones_time(run, tmp_path):
-    status, out, err = run("demo", "--floor", "--json", "--out", "out")
-    found, maps = json.loads(out), np.load(tmp_path / "out" / "maps.npz")
-    assert (
-        status == 0
-        and found["evacuation_time"] > 280 / (1.3 * 2.6)
-        and sum(found["out"].values()) == pytest.approx(280)
-    ), err
-    assert maps["person_seconds"].sum() == pytest.approx(280 * found["mean_egress_time"], rel=0.01)
-    checked = json.loads(run("check", "out/gallery.dxf", "--json")[1])
-    assert maps["area"].sum() == pytest.approx(checked["area"], rel=0.02) and checked["exits"] == ["exit-1", "exit-2"]

@@ -1,6 +1,7 @@
 """Design by gradient: the least time for a total, or the least total for a target time."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.analysis.bundle import Bundle, Point, Visit
+from hughes_jax.analysis.places import without_grain
 from hughes_jax.analysis.sensitivity import passes
 from hughes_jax.analysis.uncertain import Draw, draw
 from hughes_jax.core.distributions import Distribution
@@ -66,14 +68,14 @@ class _Timer:
     """The evacuation time of a design, or a quantile of it over samples."""
 
     scenario: Problem
-    names: list[str]
+    bounds: dict[str, tuple[float, float]]
     method: Grid
     drawn: Draw | None = None
     quantile: float = 0.5
     finer: Grid | None = None
 
     def _free(self, point: Point | None) -> dict[str, float]:
-        return {} if point is None else dict(zip(self.names, point, strict=True))
+        return {} if point is None else dict(zip(self.bounds, point, strict=True))
 
     def _scenarios(self, point: Point | None) -> list[Problem]:
         rows: Any = [{}] if self.drawn is None else self.drawn.table.to_dict("records")
@@ -117,12 +119,16 @@ class _Timer:
         time, weights = (None, np.ones(1)) if self.drawn is None else self._weighted(scenarios)
 
         def flatten(gradient: Problem) -> np.ndarray:
-            return np.array([get_derivative(gradient, name) for name in self.names])
+            return np.array([get_derivative(gradient, name) for name in self.bounds])
 
         try:
             rows = passes([(scenarios[k], self.method) for k in np.flatnonzero(weights)], TIME, flatten)[0]
         except (SolveError, InputError):
             return np.nan, np.zeros(point.size)
+        is_place = ~_are_sizes(self.scenario, self.bounds)
+        places = dict(itertools.compress(self.bounds.items(), is_place))
+        for slopes, k in zip(rows[:, 1:], np.flatnonzero(weights), strict=True):
+            slopes[is_place] = without_grain(slopes[is_place], scenarios[k], self.method, TIME, places)
         mean = weights[weights > 0] @ rows
         return float(mean[0] if time is None else time), mean[1:]
 
@@ -247,8 +253,8 @@ def design(
     if quantile is None:
         grid = scenario.discretise(method, bounds, use="sampling")
         timer, check = (
-            _Timer(scenario, list(bounds), grid),
-            _Timer(scenario, list(bounds), _finer(grid), finer=_finer(grid)),
+            _Timer(scenario, bounds, grid),
+            _Timer(scenario, bounds, _finer(grid), finer=_finer(grid)),
         )
     else:
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
@@ -259,7 +265,7 @@ def design(
             for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
         )
         grid = scenario.discretise(method, bounds | dict(many.table), use="sampling")
-        timer, check = (_Timer(scenario, list(bounds), grid, drawn, quantile, _finer(grid)) for drawn in (few, many))
+        timer, check = (_Timer(scenario, bounds, grid, drawn, quantile, _finer(grid)) for drawn in (few, many))
     start = np.array([get_parameter(scenario, name) for name in bounds], float)
     low, high = np.array(list(bounds.values())).T
     with tqdm(desc="Designing", unit=" steps", disable=not progress) as bar:
@@ -277,13 +283,19 @@ def design(
         notes.append("The search had not converged. Run it again from the scenario that it wrote.")
     if abs(best.time - value) > DISAGREES * value * (1 if quantile is None else 2):
         notes.append(f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.")
+    start_value = check.time(None)
+    was_allowed = np.all((low <= start) & (start <= high)) and np.isclose(
+        total or bundle.total(start), bundle.total(start)
+    )
+    if target is None and was_allowed and value > start_value * (1 + CLOSE):
+        notes.append("By the check, the design as given is quicker. These parameters gain less than the grid can tell.")
     result = Design(
         scenario=with_parameters(scenario, parameters),
         parameters=parameters,
         start=dict(zip(bounds, start.tolist(), strict=True)),
         bounds=bounds,
         value=value,
-        start_value=check.time(None),
+        start_value=start_value,
         search_value=best.time,
         total=bundle.total(best.point),
         target=target,

@@ -8,6 +8,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
+from hughes_jax.analysis.places import without_grain
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.derivatives import CROWDS, Derivatives, Differentiation, crowds_among
 from hughes_jax.core.method import Grid, Method
@@ -23,6 +24,8 @@ from hughes_jax.numerics.parallel import together
 from hughes_jax.numerics.solving import simulate, values_of
 
 FAR_APART = 0.06
+MOST_PLACES = 24
+"""Each costs four solves. With more, their derivatives keep the grain of the cells, and larger errors."""
 __getattr__ = forwarded(__name__)
 
 
@@ -91,6 +94,10 @@ def _derivatives(plan: Differentiation, quantity: Quantity) -> Derivatives:
     jobs = [(problem, method) for problem in nudged for method in plan.pair or (plan.method, coarser)]
     (rows, exit_times), _ = together(lambda: rows_of(jobs), lambda: values_after([{}] if plan.solves_changes else []))
     rows, by_place = np.hsplit(rows, [1 + len(inputs)])
+    places = {name: (-np.inf, np.inf) for name in inputs if parameters[name].role == "place"}
+    columns = [k for k, name in enumerate(inputs, 1) if name in places]
+    for k, method in enumerate((plan.method, coarser) if len(places) <= MOST_PLACES else ()):
+        rows[k::2, columns] = without_grain(rows[k::2, columns], plan.problem, method, quantity, places)
     found = Derivatives(
         plan,
         quantity,

@@ -131,10 +131,9 @@ def _design_section(found: Design, is_redrawn: bool) -> Section:
     if is_redrawn:
         check = ("" if found.quantile is None else f"{check} and ") + "a fresh mesh with four times the cells"
     goal = "" if found.target is None else f" The target of {found.target:g} s is {'met' if found.met else 'not met'}."
-    text = (
-        f"The {time} goes from {shown(found.start_value)} s to {shown(found.value)} s, as checked on {check}.{goal} "
-        f"The parameters{', places apart,' if is_redrawn else ''} add up to {shown(found.total)}."
-    )
+    text = f"The {time} goes from {shown(found.start_value)} s to {shown(found.value)} s, as checked on {check}.{goal}"
+    if found.total or not is_redrawn:
+        text += f" The parameters{', places apart,' if is_redrawn else ''} add up to {shown(found.total)}."
     rows = [
         (name, shown(found.start[name]), shown(value), "{:g} to {:g}".format(*found.bounds[name]))
         for name, value in found.parameters.items()

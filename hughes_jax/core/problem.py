@@ -100,6 +100,10 @@ class Problem(Checked):
             raise InputError(f"The method {name!r} is for corridors. A {type(self).__name__.lower()} takes the grid.")
         return method if isinstance(method, Grid) else Grid(CELLS if resolution is None else resolution)
 
+    def grain(self, method: Any) -> float:
+        """The metres after which a "place" lies among the cells as it did before; 0 if that makes no difference."""
+        return 0.0
+
     def with_progress(self, method: Any) -> Any:
         """The method, made to report how far it has got if the solve is a long one."""
         return method

@@ -257,6 +257,9 @@ class Floor(Problem):
             raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
         return solve_floor(self, method, times, history)
 
+    def grain(self, method: Any) -> float:
+        return mesh_of(self.layout, method.cells).size
+
     def with_progress(self, method: Any) -> Any:
         return dataclasses.replace(method, progress=method.cells >= MANY_CELLS)
 
