@@ -30,6 +30,8 @@ EXITS = 32
 """Of a floor. Each has a field of costs."""
 SQUARES = 20_000_000
 """In the box around a floor, of which its cells are a part."""
+MAP_SQUARES = 1_000_000
+"""In the box around a floor on which tracks are observed."""
 CACHE_BYTES = 500 * 10**6
 PROGRAMS = 64
 """Compiled programs that stay in memory."""

@@ -1,5 +1,6 @@
 """What test_interface.py runs in a process of its own: in float32, with several CPUs for an accelerator's devices."""
 
+import gc
 import json
 import re
 import sys
@@ -12,7 +13,7 @@ import hughes_jax as hj
 from hughes_jax.analysis import sweep
 from hughes_jax.core.checked import Filtered
 from hughes_jax.core.platform import as_accelerator
-from hughes_jax.numerics import mapping
+from hughes_jax.numerics import compiling, mapping
 from hughes_jax.numerics.parallel import in_threads
 
 GRID = hj.Grid(32)
@@ -95,5 +96,7 @@ def verbs(problem, door):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hj.HughesWarning)
+    gc.set_threshold(100_000, 50, 100)
+    compiling.QUICKLY.clear()  # the flags of this process compile quicker still
     part = sys.argv[1]
     print(json.dumps(placing() if part == "placing" else verbs(*{"corridor": corridor, "building": building}[part]())))

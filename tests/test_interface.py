@@ -102,9 +102,7 @@ def test_the_programs_in_memory_are_bounded_and_the_last_used_stay(monkeypatch):
 
 def on_devices(part):
     variables = {"JAX_NUM_CPU_DEVICES": "3", "PYTHONPATH": str(ROOT)}
-    variables["XLA_FLAGS"] = (
-        "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"  # the grids are tiny
-    )
+    variables["XLA_FLAGS"] = os.environ["XLA_FLAGS"].replace("level=1", "level=0")  # the grids are tiny
     line = [sys.executable, ROOT / "tests" / "on_devices.py", part]
     done = subprocess.run(line, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

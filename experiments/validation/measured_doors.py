@@ -40,7 +40,7 @@ def observed_at_door(run: hj.FloorObservation, tracks: pd.DataFrame) -> np.ndarr
     times = run.tallies["door"].times
     early, late = np.quantile(times, MIDDLE)
     rows = tracks[tracks["time"].between(run.start + early, run.start + late)]
-    inside = shapely.contains_xy(BEFORE_THE_DOOR, rows["x"], rows["y"]).sum() / rows["time"].nunique()
+    inside = shapely.contains_xy(BEFORE_THE_DOOR, rows["x"], rows["y"]).sum() / np.unique(rows["time"]).size
     return np.array([0.8 * times.size / (late - early), inside / BEFORE_THE_DOOR.area])
 
 
@@ -71,11 +71,11 @@ def narrow_runs(data: Path) -> dict[str, hj.FloorObservation]:
     runs = {}
     for name, width in (("040_c_56_h-.txt", 0.5), ("00_01a.h5", 0.8)):
         tracks = hj.read_trajectories(data / "bottleneck" / name)
-        before = tracks[tracks["y"] > 0]
-        middle = tracks["x"][tracks["y"].abs() < 0.1].median()
-        left, right = (-2.8, 2.8) if width == 0.5 else (before["x"].min() - 0.3, before["x"].max() + 0.3)
+        x, y = (tracks[axis].to_numpy(float) for axis in "xy")
+        middle = np.median(x[np.abs(y) < 0.1])
+        left, right = (-2.8, 2.8) if width == 0.5 else (x[y > 0].min() - 0.3, x[y > 0].max() + 0.3)
         door = hj.Exit("door", [[middle - width / 2, 0], [middle + width / 2, 0]])
-        runs[name] = hj.observe(tracks, hj.Floor(box(left, 0, right, before["y"].max() + 0.3), [door]))
+        runs[name] = hj.observe(tracks, hj.Floor(box(left, 0, right, y.max() + 0.3), [door]))
     return runs
 
 

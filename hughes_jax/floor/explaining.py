@@ -22,4 +22,4 @@ def explain(floor: Floor, derivatives: Derivatives) -> FloorSensitivity:
     mesh = mesh_of(floor.layout, derivatives.plan.method.resolution)
     of_cells = derivatives.by_place.mean(axis=0) @ mesh.blur(np.arange(len(mesh.xy)), PERSON)
     maps = mesh.with_cells(per_person=np.where(np.isfinite(mesh.hops()), of_cells, np.nan))
-    return FloorSensitivity(**vars(ranked(derivatives)) | {"scenario": floor}, maps=maps)
+    return FloorSensitivity(**vars(dataclasses.replace(ranked(derivatives), scenario=floor)), maps=maps)

@@ -117,14 +117,14 @@ def _zero(start: str | float | None, walks: Sequence[Walk]) -> float:
 def _mended(walks: Sequence[Walk], layout: Layout, view: Shape, last: float) -> tuple[list[Walk], int, bool]:
     """With the lost ones carried on; how many those are; and whether the recording ends with people in view."""
     unseen = layout.floor.difference(view)
-    ends = shapely.points([walk.rows[-1, 1:] for walk in walks])
-    is_whole = np.array([walk.exit is not None for walk in walks]) | shapely.dwithin(unseen, ends, EDGE)
+    ends = np.array([walk.rows[-1, 1:] for walk in walks])
+    is_whole = np.array([walk.exit is not None for walk in walks]) | shapely.dwithin(unseen, shapely.points(ends), EDGE)
     stays = ~is_whole & np.array([walk.end >= last for walk in walks])
     is_lost = ~is_whole & ~stays
     if is_lost.sum() > is_whole.sum():
         raise InputError(
             f"{is_lost.sum()} of {is_lost.size} tracks break off short of any exit, at "
-            f"{_where(shapely.get_coordinates(ends[is_lost]))}. If the cameras saw no further, give what they saw as "
+            f"{_where(ends[is_lost])}. If the cameras saw no further, give what they saw as "
             'view = "POLYGON (...)". Otherwise check the exits, and the direction in which people walk.'
         )
     if is_lost.any():

@@ -9,11 +9,17 @@ import shapely
 from jaxtyping import Array, Bool, Float
 from scipy import spatial
 
+from hughes_jax import limits
 from hughes_jax.floor.mesh import Mesh
 from hughes_jax.readers.plans.shapes import Shape
 
 SIDE = 0.6
 Map = Float[np.ndarray, " squares"]
+
+
+def _touching(shape: Shape, boxes: np.ndarray) -> Bool[np.ndarray, " squares"]:
+    shapely.prepare(shape)
+    return shapely.intersects(shape, boxes)
 
 
 class Squares:
@@ -22,14 +28,18 @@ class Squares:
     def __init__(self, floor: Shape) -> None:
         low, high = np.reshape(floor.bounds, (2, 2)) / SIDE
         first = np.floor(low)
-        corners = (first + np.indices(tuple(np.ceil(high - first).astype(int))).reshape(2, -1).T) * SIDE
+        shape = np.ceil(high - first).astype(int)
+        limits.require_within(
+            int(shape.prod()), limits.MAP_SQUARES, "squares of a map", "Cut the plan down to the view."
+        )
+        corners = (first + np.indices(tuple(shape)).reshape(2, -1).T) * SIDE
         boxes = np.asarray(shapely.box(*corners.T, *(corners + SIDE).T))
-        on_floor = shapely.intersects(floor.buffer(-1e-6), boxes)
+        on_floor = _touching(floor.buffer(-1e-6), boxes)
         self.floor, self.boxes, self.xy = floor, boxes[on_floor], corners[on_floor] + SIDE / 2
 
     def within(self, view: Shape) -> Bool[np.ndarray, " squares"]:
         """Those whose part of the floor is all in view."""
-        return ~shapely.intersects(self.floor.difference(view).buffer(-0.01), self.boxes)
+        return ~_touching(self.floor.difference(view).buffer(-0.01), self.boxes)
 
     def of_points(self, xy: Float[np.ndarray, "points 2"], values: Float[np.ndarray, " points"]) -> Map:
         """Their sums. A point off the floor counts for the nearest square."""
