@@ -149,6 +149,8 @@ def test_the_preset_is_the_fit_to_the_corner(data):
     runs = measured_floors.runs_in(data / "corner", measured_floors.corner(cell=0.3))
     fit = hj.fit(measured_floors.corner(), runs, starts=1, predict_next=False)
     preset = measured_floors.corner(preset="hermes")
-    assert fit.parameters == pytest.approx({n: hj.get_parameter(preset, n) for n in measured_floors.FREE}, rel=0.03)
+    assert fit.parameters == pytest.approx(
+        {n: float(hj.get_parameter(preset, n)) for n in measured_floors.FREE}, rel=0.03
+    )
     assert fit.errors()["fit"]["mean_transit_time"] < 0.05
     assert np.mean([run.predicted["misplaced"] for run in fit.runs]) < 0.095
