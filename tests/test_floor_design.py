@@ -3,12 +3,14 @@
 import json
 import tomllib
 
+import jax
 import numpy as np
 import pytest
 import tomli_w
 from shapely import box
 
 import hughes_jax as hj
+from experiments.validation.floor_decisions import school
 from hughes_jax.analysis.bundle import Bundle
 from hughes_jax.files.designs import scenario_text
 from hughes_jax.floor.drawing import dxf_of
@@ -102,3 +104,19 @@ def test_one_more_person_adds_their_turn_at_the_door_and_a_target_sets_its_width
     width = tomllib.loads((tmp_path / "out" / "designed.toml").read_text())["exits"][0]["width"]
     assert hj.read_plan(tmp_path / "out" / "designed.dxf").exits[0].length == pytest.approx(width)
     assert width == pytest.approx(json.loads(out)["total"])
+
+
+@pytest.mark.slow
+def test_a_gradient_holds_where_whole_rooms_waver_between_two_exits(data):
+    floor = school(data, cell=0.5)
+    names = [name for name in hj.named_values(floor) if name.endswith(".width")]
+    widths = np.array([2.22, 1.6, 1.34, 0.8, 0.84, 0.8, 1.8, 0.8, 0.8])
+
+    def time(widths):
+        return hj.simulate(hj.with_parameters(floor, dict(zip(names, widths, strict=True)))).evacuation_time
+
+    slopes, exits = jax.grad(time)(widths), np.arange(9) < 2
+    assert np.abs(slopes).max() < 100
+    assert slopes @ exits == pytest.approx(
+        float(time(widths + 0.05 * exits) - time(widths - 0.05 * exits)) / 0.1, rel=0.5
+    )

@@ -8,7 +8,7 @@ import shapely
 
 from hughes_jax.core.measurements import FASTEST_WALK, Tally
 from hughes_jax.core.observations import Role
-from hughes_jax.errors import InputError, warn
+from hughes_jax.errors import InputError, located, warn
 from hughes_jax.floor.layout import Layout
 from hughes_jax.floor.mesh import default_size
 from hughes_jax.floor.model import Floor
@@ -101,8 +101,9 @@ def _view_of(walks: Sequence[Walk], broken: Sequence[Walk], layout: Layout) -> S
 
 
 def _stated_view(view: Any, layout: Layout) -> Shape:
-    if not (seen := merged([shape_of(view)]).intersection(layout.floor)).area > 0:
-        raise InputError("view must be a polygon that covers some of the floor.")
+    with located("view"):
+        if not (seen := merged([shape_of(view)]).intersection(layout.floor)).area > 0:
+            raise InputError("It must be a polygon that covers some of the floor.")
     return seen
 
 

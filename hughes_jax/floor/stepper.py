@@ -180,7 +180,9 @@ class FloorStepper(Stepper[State]):
         miss = price * jnp.sum(people, axis=1) - state.tolls
         # What all tolls miss alike changes nobody's choice, and is made up at once.
         common = jnp.sum(flows * miss) / jnp.sum(flows)
-        change = (miss - common) / (2 + 2 * price * jnp.sum(people * (1 - share), axis=1) / blur)
+        # The slope only sets the pace. Its own derivative would grow without bound while a whole room changes its mind.
+        slope = jax.lax.stop_gradient(2 + 2 * price * jnp.sum(people * (1 - share), axis=1) / blur)
+        change = (miss - common) / slope
         return share, state.tolls + common + jnp.clip(change, -4 * blur, 4 * blur)
 
     def _directions(self, state: State, closed: Doorways | None, cost: Cells) -> tuple[Ways, Cells, Fields, Array]:
