@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 from shapely import box
+from support import SCENARIO_FILE
 
 import hughes_jax as hj
 from experiments.validation import floors
@@ -79,6 +80,12 @@ def test_a_stream_round_a_corner_is_smooth_and_as_quick_on_finer_cells():
     assert fine.mean_transit_time == pytest.approx(float(coarse.mean_transit_time), rel=0.04)
     across = np.asarray(fine.snapshots.density[0])[np.abs(fine.mesh.xy[:, 1] - 2.025) < 0.01]
     assert np.abs(np.diff(across, prepend=0, append=0)).sum() < 2.2 * across.max()
+
+
+def test_the_fitted_preset_is_for_floors_only(tmp_path):
+    (tmp_path / "s.toml").write_text(f'preset = "hermes"\n{SCENARIO_FILE}')
+    with pytest.raises(hj.InputError, match="is for floors, and this is a corridor"):
+        hj.load_scenario(tmp_path / "s.toml")
 
 
 def test_a_long_solve_says_how_far_it_has_got(capsys):

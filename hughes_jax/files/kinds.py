@@ -15,6 +15,8 @@ from hughes_jax.readers.schema.base import validated
 from hughes_jax.readers.schema.questions import ProblemFile
 from hughes_jax.readers.toml import read_toml
 
+HERMES = 'preset = "hermes"'
+
 
 class Kind(NamedTuple):
     name: str
@@ -23,7 +25,7 @@ class Kind(NamedTuple):
     demo: tuple[str, str]
     """The command that its demo runs, and on which file."""
     options: tuple[str, ...]
-    """The commands and flags that only some kinds take."""
+    """The commands, flags and presets that only some kinds take."""
     pictures: dict[str, tuple[str, ...]]
     """What each command draws beyond the usual."""
     frames: int = 0
@@ -45,7 +47,7 @@ KINDS = (
         floor,
         floor.FloorFile,
         ("simulate", "gallery.toml"),
-        ("check", "design", "fit", "--shut"),
+        ("check", "design", "fit", "--shut", HERMES),
         {
             "simulate": ("peak_density.png", "person_seconds.png", "clear_time.png", "maps.npz"),
             "sensitivity": ("per_person.png", "maps.npz"),
@@ -100,4 +102,7 @@ def read_problem(path: Path) -> tuple[ProblemFile, dict[str, Any]]:
     """A problem's file: checked, and as it stands."""
     with located(path):
         data = tables_of(path)
-        return validated(kind_of(data).file, data), data
+        file = validated(kind_of(data).file, data)
+        if file.preset == "hermes":
+            kind_of(data).require(HERMES)
+        return file, data

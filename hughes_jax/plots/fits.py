@@ -12,6 +12,9 @@ from hughes_jax.core.measurements import SpeedDensity
 from hughes_jax.core.observations import Curve, Observed
 from hughes_jax.core.problem import Problem
 
+DEAREST = 20.0
+"""A steep cost is cut off here, or its rise at the measured densities would not show."""
+
 
 def _colour(curve: Curve) -> str:
     return exit_colour(curve.rows[0])
@@ -132,7 +135,7 @@ def plot_cost_law(fit: Fit, ax: Axes | None = None) -> Axes:
     curve, margin = fit.law_band(grid, "cost")
     ax.plot(grid, curve, color=SIDE_COLOURS[0])
     ax.fill_between(grid, curve - margin, curve + margin, color=SIDE_COLOURS[0], alpha=0.2, linewidth=0)
-    ax.set(xlabel=DENSITY_LABEL, ylabel="cost per metre", ylim=(0, 1.2 * curve.max()))
+    ax.set(xlabel=DENSITY_LABEL, ylabel="cost per metre", ylim=(0, 1.2 * min(curve.max(), DEAREST)))
     return ax
 
 
