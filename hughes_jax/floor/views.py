@@ -121,6 +121,7 @@ def _of_derivatives(result: Any) -> View:
         for k in (np.nanargmin(added), np.nanargmax(added))
     ]
     text = f"One more person adds from {ends[0]} to {ends[1]}, and {shown(np.nanmean(added), '.3g')} on average."
+    text += " That holds for a few. Where a door is nearly full, or two routes nearly tie, ten can add far more."
     files = {
         "maps.npz": lambda: maps,
         "per_person.png": _over_plan(floor, lambda ax: pictures.plot_per_person(result, ax)),
