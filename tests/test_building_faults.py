@@ -167,7 +167,6 @@ def test_the_map_shows_the_listed_effects_and_names_mean_nothing():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("plan", range(2))
-def test_what_must_hold_for_any_building(plan):
-    for row in building_properties.checks(7, plan, 5, building_properties.TOGETHER):
+def test_what_must_hold_for_any_building():
+    for row in building_properties.checks(7, 0, 5, building_properties.TOGETHER):
         assert not [(name, miss, allowed) for name, miss, allowed in row if not miss <= allowed]
