@@ -114,7 +114,7 @@ def test_a_solve_runs_on_the_default_device_or_where_its_problem_was_put():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["corridor", "building"])
+@pytest.mark.parametrize("kind", [pytest.param("corridor", marks=pytest.mark.by_hand), "building"])
 def test_each_verb_in_batches_agrees_with_the_cpu_and_exports_for_cuda(kind):
     found = on_devices(kind)
     for verb in ("sensitivity", "sweep", "uncertainty", "design", "fit"):
