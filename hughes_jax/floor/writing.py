@@ -30,18 +30,16 @@ def _without_the_plan(tables: dict[str, Any], floor: Floor) -> None:
         _table(tables, "exits" if door.is_exit else "openings", door.name).update(shape)
     for name, shape, _ in layout.groups:
         table = _table(tables, "crowds", name)
-        table |= {"area": shape.wkt} if shape.area and shape is not layout.floor else {}
-        table |= (
-            {} if {"density", "positions"} & set(table) else {"people": float(floor.numbers[f"crowds.{name}.people"])}
-        )
+        if shape.area and shape is not layout.floor:
+            table["area"] = shape.wkt
+        if not {"density", "positions"} & set(table):
+            table["people"] = float(floor.numbers[f"crowds.{name}.people"])
 
 
 def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str], shut: Sequence[str]) -> None:
     """Put the `changed` numbers, and what else is `shut`, into the tables."""
-    values, laws = (
-        {name: float(v) for name, v in floor.numbers.items()},
-        {name: law for name, _, law in floor.layout.groups},
-    )
+    values = {name: float(value) for name, value in floor.numbers.items()}
+    laws = {name: law for name, _, law in floor.layout.groups}
     tables["floor"] |= {"shut": [*tables["floor"].get("shut", ()), *shut]} if shut else {}
     if "plan" in tables["floor"]:
         _without_the_plan(tables, floor)
@@ -59,4 +57,5 @@ def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str], 
             )
         else:
             table[key] = values[dotted]
-            table.pop("density" if key == "people" else "", None)
+            if key == "people":
+                table.pop("density", None)
