@@ -63,7 +63,9 @@ from .corridor.geometry import Corridor as Corridor, Door as Door
 from .corridor.model import Scenario as Scenario
 from .corridor.observations import Observation as Observation
 from .corridor.solution import Solution as Solution
+from .corridor.solvers.balance import turning_point as turning_point
 from .corridor.solvers.exact import Exact as Exact
+from .corridor.solvers.field import FollowTheLeader as FollowTheLeader, follow_the_leader as follow_the_leader
 from .corridor.solvers.godunov import Godunov as Godunov
 from .corridor.solvers.lax_hopf import LaxHopf as LaxHopf
 from .corridor.solvers.smooth import Smooth as Smooth

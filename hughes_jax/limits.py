@@ -47,3 +47,12 @@ def require_unpackable(declared: int, packed: int, limit: int = DATA_FILE_BYTES)
     """Refuse a file of `packed` bytes that says it holds more than `limit`, or more than real data could."""
     cure = "The file is damaged or too large. Split it, or keep fewer frames."
     require_within(declared, min(limit, max(PACKING * packed, 10**7)), f"bytes unpacked from {packed:,}", cure)
+
+
+def require_particles(count: object) -> None:
+    """Refuse a number of particles or cells that is no whole number, or out of range."""
+    if not isinstance(count, int) or count < MIN_PARTICLES:
+        raise InputError(
+            f"The number of particles or cells must be a whole number of at least {MIN_PARTICLES}, not {count!r}."
+        )
+    require_within(count, PARTICLES, "particles or cells", "Use fewer.")

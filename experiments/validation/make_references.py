@@ -17,10 +17,11 @@ SETS = {
     "fresh": (1, 16000, 1.0, (5, 5, 3, 3)),
     "unseen": (2, 8000, 2.0, (4, 4, 2, 2)),
     "turning": (3, 16000, 2.0, (7, 7, 3, 3)),
+    "held_out": (4, 16000, 2.0, (7, 7, 3, 3)),
 }
 """Each set's seed, cells, width of the differences, and number of cases of each kind.
 
-The set "turning" keeps only the draws in which people turn round.
+The sets "turning" and "held_out" keep only the draws in which people turn round.
 """
 KINDS = (("greenshields", ""), ("weidmann", ""), ("weidmann", "-doors"), ("weidmann", "-queueing"))
 QUANTITIES = ("evacuation_time", "mean_egress_time", "out_left")
@@ -77,7 +78,7 @@ def main(name: str) -> None:
     seed, cells, widen, counts = SETS[name]
     random, lines = np.random.default_rng(seed), []
     for (law, kind), count in zip(KINDS, counts, strict=True):
-        kept = (pair for pair in crowds(random, law, kind) if pair[1] or name != "turning")
+        kept = (pair for pair in crowds(random, law, kind) if pair[1] or name not in ("turning", "held_out"))
         for number, (tables, turning) in enumerate(itertools.islice(kept, count)):
             scenario = scenario_from(tables)
             case = {

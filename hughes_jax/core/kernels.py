@@ -45,6 +45,11 @@ inverse_power.defjvps(
 )
 
 
-def at_least(x: Float[Array, "*shape"], floor: Float[Array, ""] | float) -> Float[Array, "*shape"]:
+def at_least(x: Float[Array, "*shape"], floor: Float[Array, "..."] | float) -> Float[Array, "*shape"]:
     """As `maximum`, whose derivative costs twice as much for sharing out a tie. NaN stays NaN."""
     return jnp.where(x < floor, floor, x)
+
+
+def within(x: Float[Array, "*shape"], low: int, high: int) -> Float[Array, "*shape"]:
+    """As `clip`, with the same saving."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))

@@ -56,12 +56,7 @@ class Method(eqx.Module):
         return self.max_steps or min(STEPS_PER_CELL * self.resolution, limits.STEPS)
 
     def __check_init__(self) -> None:
-        if not isinstance(self.resolution, int) or self.resolution < limits.MIN_PARTICLES:
-            raise InputError(
-                f"The number of particles or cells must be a whole number of at least {limits.MIN_PARTICLES}, "
-                f"not {self.resolution!r}."
-            )
-        limits.require_within(self.resolution, limits.PARTICLES, "particles or cells", "Use fewer.")
+        limits.require_particles(self.resolution)
         if self.max_steps is not None:
             if not isinstance(self.max_steps, int) or self.max_steps < 1:
                 raise InputError(f"max_steps must be a whole number above 0, not {self.max_steps!r}.")

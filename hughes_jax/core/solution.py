@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.core.checked import Scalar, is_traced
+from hughes_jax.core.masking import maskable
 from hughes_jax.core.status import Status
 from hughes_jax.errors import InputError, suggestion
 
@@ -33,6 +34,7 @@ class Outflow(eqx.Module):
     cut_off: Float[Array, " places"] | None = None
     """The people whom closures have trapped, in each place of a building and then outside each inflow."""
 
+    @maskable
     def clear_times(self) -> Float[Array, " exits"]:
         """When all but a thousandth of each exit's people have left by it."""
         return jax.vmap(lambda times, counts: jnp.interp(0.999 * counts[-1], counts, times))(self.times, self.counts)
@@ -119,6 +121,7 @@ class Evacuation(eqx.Module):
             return self.mean_egress_time
         return self.mean_egress_time - sum(inflow.time_sum() for inflow in inflows) / (people + (people == 0))
 
+    @maskable
     def people_out(self, t: Any) -> Float[Array, "exits ..."]:
         """How many have left by each exit, by time(s) `t`. In a corridor the left end comes first."""
         t = self._floats(t)
@@ -135,7 +138,10 @@ class Evacuation(eqx.Module):
         """When `share` of the people, from 0 to 1, have left."""
         if not is_traced(share) and not np.all((np.asarray(share) >= 0) & (np.asarray(share) <= 1)):
             raise InputError(f"A quantile is a share of the people from 0 to 1, not {share}.")
-        share = self._floats(share)
+        return self._egress_quantile(self._floats(share))
+
+    @maskable
+    def _egress_quantile(self, share: Float[Array, "..."]) -> Float[Array, "..."]:
         times = jnp.sort(self.outflow.times[np.array(self.scenario.open_exits)].ravel())
         out = self.people_out(times).sum(axis=0)
         return jnp.where(share >= 1, self.evacuation_time, jnp.interp(share * out[-1], out, times))

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from hughes_jax.core.masking import maskable
+
 
 class Snapshots(eqx.Module):
     """The crowd at each of `times`, as layers of cells whose densities add up.
@@ -17,27 +19,43 @@ class Snapshots(eqx.Module):
     times: Float[Array, " times"]
     turning_point: Float[Array, " times"]
     positions: Float[Array, "times particles"]
-    """Particles that cut the crowd into equal masses. One at or beyond an exit has left."""
+    """The places that cut the crowd into equal masses. One at or beyond an exit has left."""
     edges: Float[Array, "times layers particles"]
+    """This and the three below are the solver's own cells. Differentiate `density` or `positions`, not one of them."""
     cell_density: Float[Array, "times layers cells"]
     cell_speed: Float[Array, "times layers cells"]
     labels: Float[Array, "times layers particles"]
     """People of the layer who are to the left of each edge, in the corridor or not."""
 
+    @maskable
     def density(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
-        """People per m² at points `x` of the corridor."""
+        """People per m² at points `x` of the corridor.
+
+        It is interpolated between the cells' centres, so that its derivative includes the cells' own movement.
+        """
         x = jnp.asarray(x, self.edges.dtype)
 
         def look_up(edges: Float[Array, " particles"], density: Float[Array, " cells"]) -> Float[Array, " points"]:
-            cell = jnp.where(x == edges[-1], density.size, jnp.searchsorted(edges, x, side="right"))
-            return jnp.pad(density, 1)[cell] + 0 * density[0]  # the last term carries a failed solve's NaN
+            # The harmonic mean at an edge keeps a group's people out of the vacuum beside it.
+            ends = jnp.pad(density, 1, mode="edge")
+            both = ends[:-1] + ends[1:]
+            at_edges = 2 * ends[:-1] * (ends[1:] / jnp.where(both > 1e-9, both, 1e-9))
+            cell = jnp.clip(jnp.searchsorted(edges, x, side="right") - 1, 0, density.size - 1)
+            length = edges[cell + 1] - edges[cell]
+            across = 2 * (x - edges[cell]) / jnp.where(length > 0, length, 1) - 1
+            is_inside, is_behind = (x >= edges[0]) & (x <= edges[-1]), across < 0
+            rise = jnp.where(is_behind, density[cell] - at_edges[cell], at_edges[cell + 1] - density[cell])
+            # The last term carries a failed solve's NaN.
+            return jnp.where(is_inside, density[cell] + across * rise, 0) + 0 * density[0]
 
         return jax.vmap(jax.vmap(look_up))(self.edges, self.cell_density).sum(axis=1)
 
+    @maskable
     def people_left_of(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
         """People to the left of each point, with those beyond the left end. It falls by 1 as one walks past."""
         return self._accumulated(x, self.labels)
 
+    @maskable
     def speed_sum_left_of(self, x: Float[ArrayLike, " points"]) -> Float[Array, "times points"]:
         """The sum of the speeds, in m/s, of the people to the left of each point."""
         sums = jnp.cumsum(jnp.diff(self.labels) * self.cell_speed, axis=-1)

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from hughes_jax.core.masking import maskable
 from hughes_jax.core.solution import Evacuation
 from hughes_jax.corridor.snapshots import Snapshots, Turns
 from hughes_jax.numerics.solving import simulate
@@ -30,7 +31,9 @@ class Solution(Evacuation):
 
     def figure(self, name: str) -> Float[Array, "..."]:
         if name in SHARES:
-            return self.outflow.counts[..., SHARES.index(name), -1] / (self.out_left + self.out_right)
+            return maskable(jnp.divide)(
+                self.outflow.counts[..., SHARES.index(name), -1], self.out_left + self.out_right
+            )
         return super().figure(name)
 
     def at(self, t: Any) -> Snapshots:

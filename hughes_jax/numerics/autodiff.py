@@ -1,7 +1,7 @@
 """Control over how a solve is differentiated: in both modes, or not at all."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 import equinox as eqx
@@ -13,77 +13,30 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
 from hughes_jax.core.checked import Filtered
+from hughes_jax.core.linear_map import linear_map
 from hughes_jax.core.platform import is_pretending
 from hughes_jax.errors import InputError
 
 In = TypeVar("In")
 Out = TypeVar("Out")
-LinearMap = Callable[[list[Any], list[Any]], list[Any]]
-
-# diffrax makes the caller choose between forward and reverse mode, as a loop of unknown length cannot be transposed.
-# This primitive is a linear map that brings its own transpose, so the choice falls to JAX. It does the job of
-# `jax.custom_derivatives.linear_call`, which cannot be batched.
-_linear = Primitive("hughes_jax_linear_map")
-_linear.multiple_results = True
-
-
-def _evaluate(*args: Any, apply: LinearMap, constants: int, **_: Any) -> list[Any]:
-    return apply(list(args[:constants]), list(args[constants:]))
-
-
-def _shapes(*_: Any, results: tuple[jax.ShapeDtypeStruct, ...], **__: Any) -> list[Any]:
-    return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]  # pyright: ignore
-
-
-def _like(arrays: Any, batch: tuple[int, ...] = ()) -> tuple[jax.ShapeDtypeStruct, ...]:
-    return tuple(jax.ShapeDtypeStruct(batch + leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(arrays))
-
-
-def _transpose(cotangents: Sequence[Any], *args: Any, transpose: LinearMap, constants: int, **_: Any) -> list[Any]:
-    results = transpose(list(args[:constants]), [ad.instantiate_zeros(cotangent) for cotangent in cotangents])
-    wanted = [ad.is_undefined_primal(arg) for arg in args[constants:]]
-    return [None] * constants + [result if want else None for result, want in zip(results, wanted, strict=True)]
-
-
-def _batch(
-    args: Sequence[Any],
-    axes: Sequence[int | None],
-    *,
-    apply: LinearMap,
-    transpose: LinearMap,
-    constants: int,
-    results: Any,
-) -> tuple[list[Any], list[int]]:
-    size = next(arg.shape[axis] for arg, axis in zip(args, axes, strict=True) if axis is not None)
-    linear = [batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args, axes, strict=True)][constants:]
-    in_axes = (list(axes[:constants]), 0)
-    batched = _linear.bind(
-        *args[:constants],
-        *linear,
-        apply=jax.vmap(apply, in_axes),
-        transpose=jax.vmap(transpose, in_axes),
-        constants=constants,
-        results=_like(results, (size,)),
-    )
-    return batched, [0] * len(batched)
-
-
-_linear.def_impl(_evaluate)
-_linear.def_abstract_eval(_shapes)
-mlir.register_lowering(_linear, mlir.lower_fun(_evaluate, multiple_results=True))
-ad.primitive_transposes[_linear] = _transpose
-batching.primitive_batchers[_linear] = _batch
+SECOND_ORDER = (
+    "Second derivatives of a solve are not supported: they do not match the continuum. "
+    "Take differences of the gradient over a wide step instead."
+)
 
 
 def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) -> Callable[[In], Out]:
-    """One function from two equal ones, of which one supports `jvp` and the other `vjp`."""
+    """One function from two equal ones, of which one supports `jvp` and the other `vjp`.
+
+    diffrax makes the caller choose between the two, as a loop of unknown length cannot be transposed. Here JAX chooses.
+    """
     function = jax.custom_jvp(forward)
 
     @functools.partial(function.defjvp, symbolic_zeros=True)
     def _(primals: tuple[In], tangents: tuple[In]) -> tuple[Out, Out]:
         # Inputs that nothing is differentiated by stay out of it, which spares their sums at every step.
         is_varied = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents)
-        varied, fixed = eqx.partition(_first_order_only(primals), is_varied)
+        varied, fixed = eqx.partition(refuse_derivative(primals, SECOND_ORDER), is_varied)
         result, pullback = jax.vjp(lambda varied: reverse(*eqx.combine(varied, fixed)), varied)
         constants, constants_tree = jax.tree.flatten((varied, fixed, pullback))
         inputs, in_tree = jax.tree.flatten(eqx.filter(tangents, is_varied))
@@ -100,10 +53,7 @@ def in_both_modes(forward: Callable[[In], Out], reverse: Callable[[In], Out]) ->
             *_, pullback = jax.tree.unflatten(constants_tree, constants)
             return jax.tree.leaves(pullback(jax.tree.unflatten(out_tree, outputs)))
 
-        outputs = _linear.bind(
-            *constants, *inputs, apply=apply, transpose=transpose, constants=len(constants), results=_like(result)
-        )
-        return result, jax.tree.unflatten(out_tree, outputs)
+        return result, jax.tree.unflatten(out_tree, linear_map(apply, transpose, constants, inputs, result))
 
     return function
 
@@ -114,12 +64,12 @@ def with_transpose(apply: Callable[..., Array], transpose: Callable[..., Array])
     Further arguments are arrays of indices, which both functions are given.
     """
     function = jax.custom_jvp(apply)
-    maps = {"apply": lambda cs, xs: [apply(xs[0], *cs)], "transpose": lambda cs, ys: [transpose(ys[0], *cs)]}
+    maps = (lambda cs, xs: [apply(xs[0], *cs)], lambda cs, ys: [transpose(ys[0], *cs)])
 
     @function.defjvp
     def _(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         result, indices = function(*primals), primals[1:]
-        return result, _linear.bind(*indices, tangents[0], **maps, constants=len(indices), results=_like(result))[0]
+        return result, linear_map(*maps, indices, tangents[:1], result)[0]
 
     return function
 
@@ -154,5 +104,12 @@ def refuse_derivative(tree: In, reason: str) -> In:
     return identity(Filtered.of(tree)).value
 
 
-def _first_order_only(tree: In) -> In:
-    return refuse_derivative(tree, "Second derivatives of a solve are not supported: they do not match the continuum.")
+def first_order_only(tree: In) -> In:
+    """Return `tree`, but raise `InputError` if anything is differentiated through it twice."""
+    identity = jax.custom_jvp(lambda arrays: arrays)
+
+    @functools.partial(identity.defjvp, symbolic_zeros=True)
+    def _(primals: Any, tangents: Any) -> Any:
+        return refuse_derivative(primals[0], SECOND_ORDER), tangents[0]
+
+    return identity(Filtered.of(tree)).value

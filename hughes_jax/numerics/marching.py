@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.core.checked import Filtered, Scalar
 from hughes_jax.core.platform import by_platform
-from hughes_jax.numerics.autodiff import in_both_modes
+from hughes_jax.numerics.autodiff import first_order_only, in_both_modes
 
 EVEN_SPANS, GROWING_SPANS = 320, 192
 """Spans of one length cover the expected run. Ever longer ones follow, up to the step limit."""
@@ -257,7 +257,7 @@ def march(
 
     solve = forwards if forward_only else in_both_modes(forwards, reversibly)
     schedule = _Schedule(stops.astype(jnp.int32), block, sharpening.spare if sharpening else 0)
-    end, states = solve((Filtered.of(stepper), start, schedule))
+    end, states = solve(first_order_only((Filtered.of(stepper), start, schedule)))
     if times is None or before is None:
         return end, states, None
     # A part of an explicit step is a blend of its two ends.

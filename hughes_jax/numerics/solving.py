@@ -13,8 +13,9 @@ from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import Filtered, is_traced, on_device
 from hughes_jax.core.leaves import numbers_in
+from hughes_jax.core.masking import maskable
 from hughes_jax.core.method import Grid, Method
-from hughes_jax.core.problem import Problem
+from hughes_jax.core.problem import Problem, Use
 from hughes_jax.core.quantities import Quantity
 from hughes_jax.core.solution import Run
 from hughes_jax.core.status import Status
@@ -23,10 +24,15 @@ from hughes_jax.numerics.compiling import compiled, is_storing, runs_briefly
 from hughes_jax.numerics.mapping import map_over
 
 
-def default_method(scenario: Problem, particles: int = 200, ranges: Any = None) -> Any:
+def _use(scenario: Problem) -> Use:
+    """The choice of exit needs a finer crowd than walking does."""
+    return "fine" if scenario.has_choice else "quick"
+
+
+def default_method(scenario: Problem, particles: int | None = None, ranges: Any = None) -> Any:
     """The method that `simulate` takes, with cells enough for `ranges`, or with so many `particles`."""
-    method = scenario.discretise(ranges=ranges)
-    return method if isinstance(method, Grid) else scenario.discretise(resolution=particles)
+    method = scenario.discretise(ranges=ranges, use=_use(scenario))
+    return method if isinstance(method, Grid) or particles is None else scenario.discretise(resolution=particles)
 
 
 def simulate(scenario: Problem, *, method: Method | None = None, times: Any = None, history: bool = False) -> Any:
@@ -34,7 +40,8 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
 
     Args:
         scenario: A `Scenario`, a `Building`, or a `Problem` of your own.
-        method: `Grid()`; for a corridor also `Smooth()`, its default, `Exact()` or `Godunov()`.
+        method: `Grid()`; for a corridor also `Smooth()`, `Exact()` or `Godunov()`. A corridor's default is
+            `Smooth(200)` with one exit, and `Smooth(1000)` with two.
         times: Seconds at which the solution is to hold `snapshots`.
         history: Whether a building's solution keeps every cell's history. If not, what needs it solves again.
 
@@ -50,7 +57,7 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
         raise InputError(f"method must be Smooth(), Exact(), Grid() or Godunov(), not {method!r}.")
     scenario = scenario.as_arrays()
     scenario.validate()
-    solver = scenario.discretise(method)
+    solver = scenario.discretise(method, use=_use(scenario))
     if times is not None:
         if not is_traced(times) and not np.all(np.isfinite(times) & (np.asarray(times) >= 0)):
             raise InputError(f"Times must be finite and not negative, not {times}.")
@@ -93,7 +100,10 @@ def _solve_once(history: bool, *arguments: Any) -> Run:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _solve_traced(history: bool, arguments: Filtered) -> Run:
-    return _solve(history, *arguments.value)
+    solve, (_, method, _) = functools.partial(_solve, history), arguments.value
+    if getattr(method, "forward_only", False):  # only a reverse pass mixes the scenarios of a batch
+        return solve(*arguments.value)
+    return maskable(solve, lambda run: run.status != Status.FINISHED.value)(*arguments.value)
 
 
 def _value(quantity: Quantity, scenario: Problem, method: Method) -> Array:

@@ -3,10 +3,13 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from hughes_jax.corridor.geometry import Entrance
 from hughes_jax.corridor.model import Scenario
+
+LARGE_BLOCK = 12
+"""Cells. Rounding a smaller block's would make their masses too unequal, and the lightest sets the time step."""
 
 
 class Particles(eqx.Module):
@@ -41,17 +44,32 @@ def _blocks(scenario: Scenario) -> tuple[Float[Array, " knots"], Float[Array, " 
     return positions, release, masses
 
 
-def atomise(scenario: Scenario, cells: int) -> Particles:
+def _fitted_labels(
+    labels: Float[Array, " knots"], gaps: Bool[Array, " blocks"], cells: int
+) -> Float[Array, " particles"]:
+    """Nearly equal steps of mass that put a particle on each edge between large blocks, and a cell across each gap."""
+    counts, last = labels * (cells / labels[-1]), labels.size - 1
+    first_equal, after = jnp.searchsorted(labels, labels, side="left"), jnp.searchsorted(labels, labels, side="right")
+    room = jnp.minimum(counts - counts[jnp.maximum(first_equal - 1, 0)], counts[jnp.minimum(after, last)] - counts)
+    gaps_before = jnp.cumsum(jnp.pad(gaps, (1, 0)))
+    fitted = jnp.where(gaps_before[after - 1] > gaps_before[first_equal], jnp.floor(counts) + 0.5, jnp.round(counts))
+    return jnp.interp(jnp.arange(cells + 1, dtype=labels.dtype), jnp.where(room >= LARGE_BLOCK, fitted, counts), labels)
+
+
+def atomise(scenario: Scenario, cells: int, fit_blocks: bool = False) -> Particles:
     """Place `cells` + 1 particles so that each pair of neighbours encloses the same mass.
 
     Under differentiation a particle keeps its block and its fraction of the way through it, and the cells' masses
-    vary instead. Particles that slid across a jump in the density would make the gradient noisy.
+    vary instead. Particles that slid across a jump in the density would make the gradient noisy. With `fit_blocks`
+    each large block gets a whole number of cells, so that a small change moves the value just as the gradient says.
     """
     knots, release, masses = _blocks(scenario)
     labels = jnp.cumsum(jnp.pad(masses, (1, 0)))
     held = jax.lax.stop_gradient(labels)
     targets = held[-1] * jnp.linspace(0, 1, cells + 1, dtype=held.dtype)
     occupied = masses > 0
+    if fit_blocks:
+        targets = _fitted_labels(held, ~occupied & ((jnp.diff(knots) != 0) | (jnp.diff(release) != 0)), cells)
     first, last = jnp.argmax(occupied), masses.size - 1 - jnp.argmax(occupied[::-1])
     block = jnp.clip(jnp.searchsorted(held[1:], targets), first, last).at[-1].set(last)
     size = jnp.diff(held)[block]

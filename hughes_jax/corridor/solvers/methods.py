@@ -19,7 +19,7 @@ from hughes_jax.corridor.solvers.smooth import Smooth
 from hughes_jax.errors import InputError, suggestion
 
 METHODS = {"smooth": Smooth, "exact": Exact, "godunov": Godunov, "grid": Grid}
-DEFAULTS = {"quick": ("smooth", 200), "fine": ("smooth", 800), "sampling": ("grid", 500)}
+DEFAULTS = {"quick": ("smooth", 200), "fine": ("smooth", 1000), "sampling": ("grid", 500)}
 """On many scenarios the grid is the most accurate for its time."""
 
 

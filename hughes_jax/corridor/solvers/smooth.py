@@ -1,6 +1,7 @@
 """The differentiable solver: follow-the-leader particles with a smoothed assignment to exits."""
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -8,37 +9,53 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax import limits
-from hughes_jax.core.checked import Scalar, is_traced
+from hughes_jax.core.checked import Scalar
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Run
 from hughes_jax.core.status import status_of
 from hughes_jax.corridor.model import Scenario
-from hughes_jax.corridor.snapshots import stops
-from hughes_jax.corridor.solvers.atomise import atomise
-from hughes_jax.corridor.solvers.streams import Streams, cell_weights
-from hughes_jax.corridor.solvers.turning import Assignment
-from hughes_jax.errors import InputError
+from hughes_jax.corridor.solvers.balance import require_root_finder
+from hughes_jax.corridor.solvers.field import anyone_inside, follow_the_leader, require_smoothing
+from hughes_jax.corridor.solvers.streams import cell_weights
+from hughes_jax.numerics.autodiff import first_order_only
 
 
 class Smooth(Method):
     """Follow-the-leader particles in a corridor, with a choice of exit that can be differentiated.
 
+    diffrax integrates dx/dt = ±v(m / gap ahead), where the sign follows the root of the cost balance.
+    `follow_the_leader` gives that equation itself.
+
     Attributes:
-        particles: The number of cells of equal mass.
-        smoothing: Scales how widely the choice of exit is blended, over particles and over time. Less is closer to the
+        particles: The number of cells of nearly equal mass.
+        smoothing: Scales how widely the choice of exit is blended over particles. Less is closer to the
             exact mode; more gives steadier gradients where people turn round.
         max_steps: The most time steps. By default 5,000 a particle.
         forward_only: Give up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.
+        solver: Any of diffrax's. By default our own Euler steps, which are the quickest; or `Tsit5` if
+            there is a controller.
+        stepsize_controller: Any of diffrax's. By default the stable step is kept. Without a `dtmax` of its own, a
+            `PIDController` takes at most one and a half times that.
+        adjoint: One of diffrax's. By default both `grad` and `jacfwd` work.
+        root_finder: A solver of optimistix for the turning point. By default it is found in closed form.
     """
 
     particles: int = eqx.field(static=True, default=200)
     smoothing: float | Scalar = 1.0
     max_steps: int | None = eqx.field(static=True, default=None)
     forward_only: bool = eqx.field(static=True, default=False)
+    solver: Any = eqx.field(static=True, default=None)
+    stepsize_controller: Any = eqx.field(static=True, default=None)
+    adjoint: Any = eqx.field(static=True, default=None)
+    root_finder: Any = eqx.field(static=True, default=None)
 
     def __check_init__(self) -> None:
-        if not is_traced(self.smoothing) and not 0 < self.smoothing < float("inf"):
-            raise InputError(f"smoothing must be a finite number above 0, not {self.smoothing!r}.")
+        require_smoothing(self.smoothing)
+        require_root_finder(self.root_finder)
+        if any(piece is not None for piece in (self.solver, self.stepsize_controller, self.adjoint)):
+            from hughes_jax.corridor.solvers.integrating import require_usable
+
+            require_usable(self.solver, self.stepsize_controller, self.adjoint)
 
     @property
     def resolution(self) -> int:
@@ -49,27 +66,17 @@ class Smooth(Method):
 
     def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
         with jax.ensure_compile_time_eval():  # diffrax is slow to import, and a stored program runs without it
-            from hughes_jax.corridor.solvers.strides import State, anyone_inside, walk_legs
+            from hughes_jax.corridor.solvers.integrating import integrate
 
-        particles = atomise(scenario, self.particles)
-        streams = Streams.of(scenario, particles)
-        two_exits = len(streams.exits) == 2
-        assignment, split = Assignment.start(streams, particles, self.smoothing) if two_exits else (None, None)
-        distances = streams.distances(particles.positions)
-        zero = jnp.zeros_like(streams.step)
-        # NaN ends the loop at once, where a scenario that is out of range might never empty.
-        start = State(jnp.where(scenario.is_valid(), zero, jnp.nan), distances, 0 * distances, split, zero)
-
-        states = walk_legs(start, streams, assignment, stops(scenario.dtype, times), self.step_limit, self.forward_only)
-
-        weights = jnp.ones_like(states.distances)
-        if assignment is not None and states.split is not None:
-            weights = jax.vmap(assignment.weights)(states.split)
-        end = jax.tree.map(lambda leaf: leaf[-1], states)
-        snapshots = None
-        if times is not None:
-            snapshots = streams.snapshots(
-                times, states.distances[:-1], weights[:-1], jax.vmap(cell_weights)(weights[:-1])
-            )
-        status = status_of(~anyone_inside(end, assignment), jnp.isfinite(end.clock + jnp.sum(end.distances)))
-        return Run(status, streams.outflow(weights[-1], end.exit_times), snapshots)
+        ode = follow_the_leader(scenario, self.particles, self.smoothing, self.root_finder)
+        ode, times = first_order_only((ode, times))
+        states, end = integrate(
+            ode, times, self.step_limit, self.solver, self.stepsize_controller, self.adjoint, self.forward_only
+        )
+        streams, snapshots = ode.args.streams, None
+        if times is not None and states is not None:
+            weights = jax.vmap(ode.args.weights)(states)
+            present = jax.vmap(cell_weights)(weights)
+            snapshots = streams.snapshots(times, states.distances, weights, present, ode.turning_point(states))
+        status = status_of(~anyone_inside(end, ode.args), jnp.isfinite(jnp.sum(end.distances + end.time_inside)))
+        return Run(status, streams.outflow(ode.args.weights(end), end.time_inside), snapshots)

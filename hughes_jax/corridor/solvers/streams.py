@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import Scalar, held_fixed
+from hughes_jax.core.kernels import at_least, within
 from hughes_jax.core.solution import Outflow
 from hughes_jax.corridor.geometry import Door, End
 from hughes_jax.corridor.model import Scenario
@@ -74,7 +75,7 @@ class Streams(eqx.Module):
             scenario,
             leader_first(particles.masses, corridor.exits),
             leader_first(particles.release, corridor.exits),
-            _time_step(scenario, jax.lax.stop_gradient(jnp.mean(particles.masses)), particles.masses.size),
+            _time_step(scenario, jax.lax.stop_gradient(jnp.min(particles.masses)), particles.masses.size),
             jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
             scenario.queue_prices(),
         )
@@ -91,27 +92,36 @@ class Streams(eqx.Module):
 
     def density(self, distances: PerParticle) -> PerCell:
         """People per m² in each cell; large but finite where particles coincide."""
-        return self.masses / jnp.maximum(jnp.diff(distances), self.masses * (1e-3 / self.scenario.speed.jam_density))
+        shortest = jax.lax.stop_gradient(self.masses * (1e-3 / self.scenario.speed.jam_density))
+        return self.masses / at_least(jnp.diff(distances), shortest)
 
     def speeds(self, time: Scalar, distances: PerParticle) -> PerParticle:
         """The leader walks at the free speed, a follower at the speed of the density just ahead."""
         law = self.scenario.speed
         speeds = jnp.pad(law(self.density(distances)), ((0, 0), (1, 0)), constant_values=law.free_speed)
         if self.scenario.corridor.has_door:
-            away = jnp.clip(distances / (DOOR_RAMP_STEPS * self.step * law.free_speed), 0, 1)
+            away = within(distances * (1 / (DOOR_RAMP_STEPS * self.step * law.free_speed)), 0, 1)
             limit = self.exit_speed[:, None]
-            speeds = jnp.minimum(speeds, limit + (law.free_speed - limit) * away**2 * (3 - 2 * away))
+            limit = limit + (law.free_speed - limit) * away**2 * (3 - 2 * away)
+            speeds = jnp.where(speeds > limit, limit, speeds)
         if self.scenario.arrivals is not None:
             speeds = speeds * jnp.clip((time - self.release) / self.step + 0.5, 0, 1)
         return speeds
 
-    def excess_cost(self, distances: PerParticle) -> PerCell:
-        """What the part of each cell that is inside the corridor costs, over and above its length."""
-        density = self.density(distances)
-        excess = self.scenario.cost_per_metre(density) - 1
-        if self.queue_prices is not None:
-            excess = excess + self.queue_prices[:, None] * density
-        return excess * jnp.diff(jnp.maximum(distances, 0))
+    def positions(self, distances: PerParticle, weights: PerParticle) -> Float[Array, " particles"]:
+        """From left to right, the places that cut the crowd into equal masses.
+
+        The particles keep to their blocks while the cells' masses vary, so each place is found from its particle's.
+        """
+        labels = jnp.cumsum(jnp.pad(self.masses, ((0, 0), (1, 0))), axis=1)
+        lacking = labels[:, -1:] * jnp.linspace(0, 1, labels.shape[1], dtype=labels.dtype)[None] - labels
+        space = jnp.pad(jnp.diff(distances) / self.masses, ((0, 0), (1, 1)), mode="edge")
+        # The denser neighbour, since the other may span a vacuum.
+        distances = distances + lacking * jnp.minimum(space[:, :-1], space[:, 1:])
+        left, right = self.scenario.corridor.extent
+        if len(self.exits) == 1:
+            return right - distances[0, ::-1] if self.exits[0] else left + distances[0]
+        return jnp.where(weights[0] >= 0.5, left + distances[0], right - distances[1, ::-1])
 
     def outflow(self, weights: PerParticle, exit_times: PerParticle) -> Outflow:
         """Who left when, if each particle belongs to each stream with its weight."""
@@ -132,8 +142,12 @@ class Streams(eqx.Module):
         distances: Float[Array, "times streams particles"],
         weights: Float[Array, "times streams particles"],
         present: Float[Array, "times streams cells"],
+        turning_point: Float[Array, " times"] | None = None,
     ) -> Snapshots:
-        """The crowd at each of `times`. `present` is the share of each cell that counts."""
+        """The crowd at each of `times`. `present` is the share of each cell that counts.
+
+        Without a `turning_point`, it is found from those cells.
+        """
         scenario = self.scenario
         left, right = scenario.corridor.extent
         density, masses = jax.vmap(self.density)(distances), present * self.masses[None]
@@ -151,14 +165,16 @@ class Streams(eqx.Module):
 
         edges = left_to_right(jnp.where(rightwards, right - distances, left + distances))
         people = left_to_right(masses) * scenario.corridor.width
-        excess = left_to_right(present * (scenario.cost_per_metre(density) - 1))
         counted = left_to_right(present * density)
+        if turning_point is None:
+            excess = left_to_right(present * (scenario.cost_per_metre(density) - 1))
+            turning_point = jax.vmap(balance_point, (None, 0, 0, 0, None))(
+                scenario.corridor, edges, excess, counted, self.queue_prices
+            )
         return Snapshots(
             times=times,
-            turning_point=jax.vmap(balance_point, (None, 0, 0, 0, None))(
-                scenario.corridor, edges, excess, counted, scenario.queue_prices()
-            ),
-            positions=jnp.where(left_to_right(weights)[:, 0] >= 0.5, edges[:, 0], edges[:, -1]),
+            turning_point=turning_point,
+            positions=jax.vmap(self.positions)(distances, weights),
             edges=edges,
             cell_density=counted,
             cell_speed=left_to_right(scenario.speed(density)),

@@ -1,6 +1,6 @@
-"""The smooth particles' steps, as a solver for diffrax."""
+"""The default solver of the particles' equation: Euler steps of walking, with a step of turning before each four."""
 
-import functools
+import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,155 +8,146 @@ import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from hughes_jax.core.checked import Filtered, Scalar
-from hughes_jax.corridor.solvers.counting import step_counter
-from hughes_jax.corridor.solvers.streams import PerParticle, Streams
-from hughes_jax.corridor.solvers.turning import Assignment, Split
-from hughes_jax.numerics.autodiff import in_both_modes
-
-
-class State(eqx.Module):
-    clock: Scalar
-    distances: PerParticle
-    exit_times: PerParticle
-    """The last time at which each particle was inside."""
-    split: Split | None
-    approach: Scalar
-    """Metres by which the turning point neared a tail in the last stride."""
+from hughes_jax.core.checked import Scalar, held_fixed
+from hughes_jax.core.kernels import at_least
+from hughes_jax.corridor.snapshots import stops
+from hughes_jax.corridor.solvers.field import Course, FollowTheLeader, State, anyone_inside, turning, walking
+from hughes_jax.corridor.solvers.turning import REACTION_STEPS
 
 
-class _Course(eqx.Module):
-    """The fixed arguments of one leg of the solve."""
+class FixedSteps(diffrax.AbstractStepSizeController):
+    """So many `steps` of the given length at a time.
 
-    streams: Streams
-    assignment: Assignment | None
-    until: Scalar
+    diffrax checks a traced `dt0` by a host callback, which would keep a solve out of the compilation cache and off
+    accelerators. So the length is held here, and `dt0` is None.
+    """
+
+    length: Scalar
+    steps: int = eqx.field(static=True, default=1)
+
+    def wrap(self, direction: Any) -> "FixedSteps":
+        return self
+
+    def _after(self, t: Any) -> Scalar:
+        return (jnp.round(t / self.length) + self.steps) * self.length
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any) -> Any:
+        return self._after(t0), None
+
+    def adapt_step_size(
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Any,
+        y_error: Any,
+        error_order: Any,
+        controller_state: Any,
+    ) -> Any:
+        return True, t1, self._after(t1), False, None, diffrax.RESULTS.successful
 
 
-def _follow_the_leader(time: Scalar, distances: PerParticle, streams: Streams) -> PerParticle:
-    # Half a step on, a particle that is released during the step gets exactly its share of it.
-    return -streams.speeds(time + streams.step / 2, distances)
+def _moved(state: State, rates: State, duration: Scalar) -> State:
+    return jax.tree.map(lambda value, rate: value + duration * rate, state, rates)
 
 
-def anyone_inside(state: State, assignment: Assignment | None) -> Bool[Array, ""]:
-    if assignment is None or state.split is None:
-        return jnp.any(state.distances > 0)
-    return assignment.anyone_inside(state.split, state.distances)
+def _cycle(terms: Any, state: State, course: Course, count: Scalar, share: Scalar, turns: Any) -> State:
+    """So much of the reaction time number `count`: one step of turning, which is dear, and then those of walking."""
+    step, first = course.streams.step, count * REACTION_STEPS
 
+    def turn(state: State) -> State:
+        return _moved(state, terms.terms[1].vf(first * step, state, course), share * REACTION_STEPS * step)
 
-def _leg_is_over(t: Any, y: State, args: _Course, **_: Any) -> Bool[Array, ""]:
-    return ~(anyone_inside(y, args.assignment) & (y.clock < args.until) & jnp.isfinite(jnp.sum(y.distances)))
+    def walk(state: State, k: Scalar) -> tuple[State, None]:
+        left = share * REACTION_STEPS - k
+        duration = step * jnp.where(left >= 1, 1, at_least(left, 0.0))
+        return _moved(state, terms.terms[0].vf((first + k) * step, state, course), duration), None
+
+    # Recomputing a step in the reverse pass is cheaper than storing all that it computes.
+    if course.assignment is not None:
+        state = jax.lax.cond(turns, jax.checkpoint(turn, prevent_cse=False), lambda state: state, state)
+    return jax.lax.scan(jax.checkpoint(walk, prevent_cse=False), state, jnp.arange(REACTION_STEPS, dtype=step.dtype))[0]
 
 
 class _Stride(diffrax.AbstractSolver):
-    """Several Euler steps of walking, each followed by turning.
+    """Several cycles of turning and walking, which share the cost of diffrax's loop and of a checkpoint.
 
-    A stride spreads the cost of diffrax's loop, and of a checkpoint, over its steps.
+    Its own state is how near the turning point was to a tail a stride ago.
     """
 
-    steps: int = eqx.field(static=True)
-    term_structure: ClassVar = diffrax.AbstractTerm
+    cycles: int = eqx.field(static=True)
+    term_structure: ClassVar = diffrax.MultiTerm[tuple[diffrax.AbstractTerm, diffrax.AbstractTerm]]
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: _Course) -> None:
-        return None
+    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: Course) -> Scalar:
+        return jnp.zeros_like(args.streams.step)
 
-    def func(self, terms: Any, t0: Any, y0: State, args: _Course) -> Any:
-        return terms.vf(t0, y0, args)
+    def func(self, terms: Any, t0: Any, y0: State, args: Course) -> Any:
+        return jax.tree.map(jnp.add, *terms.vf(t0, y0, args))
 
-    def step(self, terms: Any, t0: Any, t1: Any, y0: State, args: _Course, solver_state: None, made_jump: Any) -> Any:
-        y1 = self._stride(terms, y0, args)
-        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+    def step(self, terms: Any, t0: Any, t1: Any, y0: State, args: Course, solver_state: Scalar, made_jump: Any) -> Any:
+        streams, cycle = args.streams, REACTION_STEPS * args.streams.step
+        # Times are whole numbers of cycles. The step keeps its derivative, so the gradient is the value's own.
+        first, last = jax.lax.stop_gradient((jnp.round(t0 / cycle), jnp.round(t1 / cycle)))
 
-    def _stride(self, terms: Any, state: State, course: _Course) -> State:
-        streams, assignment = course.streams, course.assignment
+        overshoot, near = solver_state, False
+        if args.assignment is not None:
+            # For most of a run the turning point is so far from both tails that the term of turning vanishes.
+            overshoot = jnp.max(args.assignment.overshoot(*held_fixed((streams, y0.split, y0.distances))))
+            margin = 0.25 * self.cycles * cycle * streams.scenario.speed.free_speed
+            near = overshoot + 2 * jnp.maximum(overshoot - solver_state, 0) > -margin
 
-        def walk(state: State) -> tuple[State, Scalar]:
-            duration = jnp.clip(course.until - state.clock, 0, streams.step)
-            walked = -terms.vf_prod(state.clock, state, course, duration).distances
-            inside = state.distances > 0
-            until_exit = state.distances / jnp.where(inside, jnp.maximum(walked, state.distances), 1)
-            exit_times = jnp.where(inside, state.clock + duration * until_exit, state.exit_times)
-            moved = State(state.clock + duration, state.distances - walked, exit_times, state.split, state.approach)
-            return moved, duration / streams.step
+        def one(state: State, count: Scalar) -> tuple[State, None]:
+            return _cycle(terms, state, args, count, (count < last).astype(cycle.dtype), near), None
 
-        def repeat(step: Callable[[State], State], state: State) -> State:
-            # Recomputing a step in the reverse pass is cheaper than storing all that it computes.
-            return jax.lax.scan(
-                jax.checkpoint(lambda state, _: (step(state), None), prevent_cse=False), state, length=self.steps
-            )[0]
-
-        if assignment is None or state.split is None:
-            return repeat(lambda state: walk(state)[0], state)
-
-        def walk_and_turn(state: State) -> State:
-            state, share = walk(state)
-            assert state.split is not None
-            split, distances = assignment.turn(streams, state.split, state.distances, share)
-            return State(state.clock, distances, state.exit_times, split, state.approach)
-
-        def only_walk(state: State) -> State:
-            state = repeat(lambda state: walk(state)[0], state)
-            assert state.split is not None
-            return eqx.tree_at(lambda s: s.split, state, assignment.watch(streams, state.split, state.distances))
-
-        # Turning costs several times as much as walking, and for most of a run nobody is near to it.
-        margin = 0.25 * self.steps * streams.step * streams.scenario.speed.free_speed
-        near = jnp.max(state.split.overshoot) + 2 * state.approach > -margin
-        after = jax.lax.cond(near, functools.partial(repeat, walk_and_turn), only_walk, state)
-        approach = jnp.maximum(jnp.max(after.split.overshoot[0]) - jnp.max(state.split.overshoot[0]), 0)
-        return eqx.tree_at(lambda s: s.approach, after, jax.lax.stop_gradient(approach))
-
-
-def _vector_field(t: Any, state: State, course: _Course) -> State:
-    rates = jax.tree.map(jnp.zeros_like, state)
-    return eqx.tree_at(lambda s: s.distances, rates, _follow_the_leader(state.clock, state.distances, course.streams))
-
-
-def _legs(
-    solver: _Stride,
-    step_limit: int,
-    adjoint: diffrax.AbstractAdjoint,
-    inputs: Filtered,
-) -> Any:
-    start, streams, assignment, legs = inputs.value
-    assignment = jax.lax.stop_gradient(assignment)  # it is numerics only; saying so shortens the reverse pass
-
-    def leg(state: State, until: Scalar) -> tuple[State, State]:
-        solution = diffrax.diffeqsolve(
-            diffrax.ODETerm(_vector_field),
-            solver,
-            **step_counter(start.clock),
-            y0=state,
-            args=_Course(streams, assignment, until),
-            event=diffrax.Event(_leg_is_over),
-            adjoint=adjoint,
-            max_steps=-(-step_limit // solver.steps),
-            throw=False,
-        )
-        state = jax.tree.map(lambda leaf: leaf[0], solution.ys)
-        return state, state
-
-    if legs.size == 1:
-        return jax.tree.map(lambda leaf: leaf[None], leg(start, legs[0])[0])
-    return jax.lax.scan(leg, start, legs)[1]
+        y1 = jax.lax.scan(one, y0, first + jnp.arange(self.cycles, dtype=cycle.dtype))[0]
+        return y1, None, {"y0": y0, "y1": y1}, jax.lax.stop_gradient(overshoot), diffrax.RESULTS.successful
 
 
 def walk_legs(
-    start: State,
-    streams: Streams,
-    assignment: Assignment | None,
-    legs: Float[Array, " legs"],
-    step_limit: int,
-    forward_only: bool,
-) -> State:
-    """The state at each of the times `legs`, or at the end if that comes first."""
-    particles = streams.masses.shape[1]
-    solve = functools.partial(_legs, _Stride(16 if particles <= 1600 else 32), step_limit)
-    walk = functools.partial(solve, diffrax.ForwardMode())
-    if not forward_only:
-        checkpoints = max(8, min(max(particles // 3, 64), 512) // legs.size)
-        walk = in_both_modes(walk, functools.partial(solve, diffrax.RecursiveCheckpointAdjoint(checkpoints)))
-    return walk(Filtered.of((start, streams, assignment, legs)))
+    ode: FollowTheLeader, times: Float[Array, " times"] | None, step_limit: int, adjoint: diffrax.AbstractAdjoint
+) -> tuple[State | None, State]:
+    """The states at `times`, and the last. A solve that runs out of steps ends there, with people inside."""
+    course, cycle = dataclasses.replace(ode.args, whole_steps=True), REACTION_STEPS * ode.dt0
+    solver = _Stride(4)
+    terms = diffrax.MultiTerm(diffrax.ODETerm(walking), diffrax.ODETerm(turning))
+    never = stops(cycle.dtype, None)[0]
+
+    def leg(carry: tuple[Scalar, State, Scalar], until: Scalar) -> tuple[tuple[Scalar, State, Scalar], State]:
+        start, state, overshoot = carry
+        solution = diffrax.diffeqsolve(
+            terms,
+            solver,
+            start,
+            jnp.maximum(start, until),
+            None,
+            state,
+            course,
+            saveat=diffrax.SaveAt(t1=True, solver_state=True),
+            stepsize_controller=FixedSteps(cycle, solver.cycles),
+            event=ode.event,
+            adjoint=adjoint,
+            max_steps=-(-step_limit // (solver.cycles * REACTION_STEPS)),
+            throw=False,
+            solver_state=overshoot,
+        )
+        state = jax.tree.map(lambda leaf: leaf[0], solution.ys)
+        # The legs after one that ran out of steps take none.
+        reached = jnp.where(solution.result == diffrax.RESULTS.max_steps_reached, never, jnp.maximum(start, until))
+        return (reached, state, jax.lax.stop_gradient(solution.solver_state)), state
+
+    start = (jnp.zeros_like(cycle), ode.y0, jnp.zeros_like(cycle))
+    if times is None:
+        return None, leg(start, never)[1]
+    # The solve pauses only after whole cycles, so that asking for snapshots does not change it.
+    whole = jnp.floor(jnp.minimum(jax.lax.stop_gradient(times), never) / cycle)
+    (_, end, _), states = jax.lax.scan(leg, start, stops(cycle.dtype, whole * cycle))
+
+    def at(time: Scalar, count: Scalar, state: State) -> State:
+        share = at_least(time / (REACTION_STEPS * course.streams.step) - count, 0.0)
+        return _cycle(terms, state, course, count, jnp.where(anyone_inside(state, course), share, 0), True)
+
+    return jax.vmap(at)(times, whole, jax.tree.map(lambda leaf: leaf[:-1], states)), end

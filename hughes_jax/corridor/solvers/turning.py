@@ -6,6 +6,7 @@ gives the reason for each constant here.
 """
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,34 +14,51 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from hughes_jax.core.checked import Scalar
+from hughes_jax.core.kernels import at_least
 from hughes_jax.corridor.solvers.atomise import Particles
-from hughes_jax.corridor.solvers.balance import initial_turning_point
-from hughes_jax.corridor.solvers.streams import PerParticle, Streams
+from hughes_jax.corridor.solvers.balance import Balance, initial_turning_point
+from hughes_jax.corridor.solvers.streams import PerCell, PerParticle, Streams
 
 WIDTH_PER_CUBE_ROOT = 0.12
-MEMORY_PER_CUBE_ROOT = 0.3
-"""Width and memory grow as the cube root of the cells: a shrinking share of the crowd, yet ever more particles."""
+"""The width grows as the cube root of the cells: a shrinking share of the crowd, yet ever more particles."""
 FEWEST_CELLS = 800
-"""Below this many cells they stay as they are here, since any less would let single particles show in the gradient."""
+"""Below this many cells it stays as it is here, since any less would let single particles show in the gradient."""
 VACUUM_WIDTHS = 24.0
 """A vacuum counts as up to this many widths of rank, so that groups on its two sides are told apart sharply."""
-JOIN_BEHIND_WIDTHS = 1.2
+JOIN_BEHIND_WIDTHS = 0.6
 """People who turn join the other stream this far behind its tail, so as not to thin out those already in it."""
+REACTION_STEPS = 4
+"""The time in which people react to the turning point, in stable steps of walking. It too shrinks with the cells."""
 RELAXATION = 0.8
-"""The share of a full Newton step on the cost balance that the split takes in one time step."""
+"""The share of a full Newton step towards the turning point that the split takes in that time."""
 SOFTNESS_WIDTHS = 0.12
 """Turning fades in and out over this much overshoot. A sharp stop would freeze the cost's ripple into the gradient."""
-FASTEST_SHIFT_WIDTHS = 1.5
+FASTEST_SHIFT_WIDTHS = 3.0
 NEGLIGIBLE_LOGIT = -9.0
 """A solve does not wait for particles whose weight is below the sigmoid of this, about 0.0001."""
 
 
-class Split(eqx.Module):
-    """Where the streams divide, and what drives it."""
+Split = Scalar
+"""The rank at which the streams divide."""
 
-    rank: Scalar
-    overshoot: Float[Array, "3 2"]
-    """Metres by which the turning point has overtaken each tail: as it is, averaged over time, and averaged again."""
+
+def _cost_per_metre(streams: Streams, density: PerCell) -> PerCell:
+    """A cell that a shock is crossing holds some people as dense as those ahead, and the rest as those behind.
+
+    Costing it so, and not at its mean density, takes out most of the ripple as a shock passes from cell to cell.
+    """
+    space = 1 / density
+    each = (streams.scenario.cost_per_metre(density) - 1) * space
+
+    def steps(values: PerCell) -> tuple[PerCell, PerCell]:
+        ahead = jnp.concatenate([values[:, :1], values[:, :1], values[:, :-2]], axis=1)
+        return values - ahead, jnp.concatenate([values[:, 1:], values[:, -1:]], axis=1) - values
+
+    (ahead, behind), (each_ahead, each_behind) = steps(space), steps(each)
+    # Where the density is level to within rounding, the chord is the curve.
+    is_between = ahead * behind > jnp.finfo(space.dtype).eps * space**2
+    to_chord = (ahead * each_behind - behind * each_ahead) / jnp.where(is_between, ahead + behind, 1)
+    return 1 + (each + jnp.where(is_between, to_chord, 0)) * density
 
 
 class Assignment(eqx.Module):
@@ -48,16 +66,16 @@ class Assignment(eqx.Module):
 
     ranks: Float[Array, " particles"]
     width: Scalar
-    memory: Scalar
-    """Steps over which the overshoot is averaged."""
+    root_finder: Any = eqx.field(static=True, default=None)
 
     @classmethod
-    def start(cls, streams: Streams, particles: Particles, smoothing: float | Scalar) -> tuple["Assignment", Split]:
+    def start(
+        cls, streams: Streams, particles: Particles, smoothing: float | Scalar, root_finder: Any = None
+    ) -> tuple["Assignment", Split]:
         """The assignment, and the split that puts everyone left of the initial turning point in the left stream."""
         cells = particles.masses.size
         smoothing = jnp.asarray(smoothing, particles.masses.dtype)
-        size = smoothing * max(cells, FEWEST_CELLS) ** (1 / 3)
-        width, memory = WIDTH_PER_CUBE_ROOT * size, jnp.maximum(1.0, MEMORY_PER_CUBE_ROOT * size)
+        width = WIDTH_PER_CUBE_ROOT * smoothing * max(cells, FEWEST_CELLS) ** (1 / 3)
         corridor = streams.scenario.corridor
         places = jnp.concatenate([corridor.extent[:1], particles.positions, corridor.extent[1:]])
         margins = jnp.diff(places)
@@ -65,64 +83,73 @@ class Assignment(eqx.Module):
         metres_per_rank = jax.lax.stop_gradient(corridor.length) / (2 * cells)
         ranks = jnp.cumsum(jnp.pad(1 + jnp.minimum(vacuum / metres_per_rank, VACUUM_WIDTHS * width), (1, 0)))
 
-        point = initial_turning_point(streams.scenario)
+        point = initial_turning_point(streams.scenario, root_finder)
         cell = jnp.clip(jnp.searchsorted(places, point) - 1, 0, cells + 1)
         # In a long vacuum only the nearness to either group matters, so the middle of it maps to one rank.
         reach = jnp.where(vacuum[cell] > 0, VACUUM_WIDTHS / 2 * width * metres_per_rank, jnp.inf)
         behind, ahead = jnp.minimum(point - places[cell], reach), jnp.minimum(places[cell + 1] - point, reach)
         rank = ranks[cell] + (ranks[cell + 1] - ranks[cell]) * behind / (behind + ahead)
-        return cls(ranks[1:-1], width, memory), Split(rank, jnp.zeros((3, 2), rank.dtype))
+        return cls(ranks[1:-1], width, root_finder), rank
 
     def logits(self, split: Split) -> PerParticle:
         """Positive for the particles that mostly belong to each stream."""
-        return jnp.stack([split.rank - self.ranks, self.ranks[::-1] - split.rank]) * (1 / self.width)
+        return jnp.stack([split - self.ranks, self.ranks[::-1] - split]) * (1 / self.width)
 
     def weights(self, split: Split) -> PerParticle:
         """The share of each particle that belongs to each stream."""
         return jax.nn.sigmoid(self.logits(split))
 
-    def anyone_inside(self, split: Split, distances: PerParticle) -> Bool[Array, ""]:
-        """Whether a particle that counts has yet to leave."""
-        return jnp.any((distances > 0) & (self.logits(split) > NEGLIGIBLE_LOGIT))
+    def counts(self, split: Split) -> Bool[Array, "streams particles"]:
+        """The particles that a solve waits for."""
+        return self.logits(split) > NEGLIGIBLE_LOGIT
 
-    def watch(self, streams: Streams, split: Split, distances: PerParticle) -> Split:
-        """Measure the overshoot afresh, while the turning point is far from both tails."""
-        overshoot, _ = self._overshoot(streams, self.weights(split), distances)
-        return Split(split.rank, jnp.stack([overshoot] * 3))
+    def turning_point(self, streams: Streams, split: Split, distances: PerParticle) -> Scalar:
+        """The root that drives the split, in metres."""
+        return streams.scenario.corridor.extent[0] + self._survey(streams, self.weights(split), distances)[0]
 
-    def turn(self, streams: Streams, split: Split, distances: PerParticle, share: Scalar) -> tuple[Split, PerParticle]:
-        """Turn round whoever the turning point has overtaken in `share` of a time step."""
+    def overshoot(self, streams: Streams, split: Split, distances: PerParticle) -> Float[Array, "2"]:
+        """The cost by which the turning point has overtaken each tail. It is negative while a vacuum parts them."""
+        return self._survey(streams, self.weights(split), distances)[1]
+
+    def rates(
+        self, streams: Streams, split: Split, distances: PerParticle, whole_step: bool
+    ) -> tuple[Scalar, PerParticle]:
+        """The split's rate of change, and the rate at which each particle closes in on its twin in the other stream.
+
+        For a `whole_step` of the reaction time the latter is its mean, since the closing in slows as it goes.
+        """
         weights = self.weights(split)
-        overshoot, slope = self._overshoot(streams, weights, distances)
-        # The cost ripples as a shock passes from cell to cell. Unfiltered, the split would ratchet up on the crests.
-        once = split.overshoot[1] + share / self.memory * (overshoot - split.overshoot[1])
-        twice = split.overshoot[2] + share / self.memory * (once - split.overshoot[2])
-        softness = SOFTNESS_WIDTHS * self.width
-        surplus = softness * jax.nn.softplus(twice / (slope * softness))
-        fastest = FASTEST_SHIFT_WIDTHS * self.width
-        shift = share * fastest * jnp.tanh(RELAXATION * (surplus[1] - surplus[0]) / fastest)
-        gain = jnp.stack([shift, -shift])
+        _, overshoot, slope = self._survey(streams, weights, distances)
+        softness, fastest = SOFTNESS_WIDTHS * self.width, FASTEST_SHIFT_WIDTHS * self.width
+        surplus = softness * jax.nn.softplus(overshoot / (slope * softness))
+        shift = fastest * jnp.tanh(RELAXATION * (surplus[1] - surplus[0]) / fastest)
 
-        # People turn where they stand: a copy moves to the mass-weighted mean of its old place and its twin's.
+        # People turn where they stand: a particle moves to the mass-weighted mean of its old place and its twin's.
+        gain, reaction = jnp.maximum(jnp.stack([shift, -shift]), 0) / self.width, REACTION_STEPS * streams.step
         behind = (1 - weights) / (1 + weights * (math.expm1(JOIN_BEHIND_WIDTHS)))
-        newcomers = behind * -jnp.expm1(-jnp.maximum(gain, 0) / self.width)[:, None]
-        twins = streams.scenario.corridor.length - distances[::-1, ::-1]
-        history = jnp.stack([overshoot, once, twice]) + (gain * slope)[None]
-        return Split(split.rank + shift, history), distances + newcomers * (twins - distances)
+        return shift / reaction, behind * ((-jnp.expm1(-gain) if whole_step else gain) / reaction)[:, None]
 
-    def _overshoot(
+    def _survey(
         self, streams: Streams, weights: PerParticle, distances: PerParticle
-    ) -> tuple[Float[Array, "2"], Float[Array, "2"]]:
-        """How far the turning point lies within each stream, and how fast that grows with the stream's ranks."""
-        inside = jnp.maximum(distances, 0)
-        lengths, excess = jnp.diff(inside), streams.excess_cost(distances)
+    ) -> tuple[Scalar, Float[Array, "2"], Float[Array, "2"]]:
+        """The turning point; the cost between it and each tail; and how fast that grows with the stream's ranks."""
+        scenario, prices = streams.scenario, streams.queue_prices
+        inside, density = at_least(distances, 0.0), streams.density(distances)
+        spans, cost = jnp.diff(inside), _cost_per_metre(streams, density)
         counted = weights[:, 1:]  # a cell counts only if its follower does: the gap at the turning point is empty
-        kernel = counted * (1 - counted)
-        tail = weights[:, 0] * inside[:, 0] + jnp.sum(counted * lengths, axis=1)
-        crowding = jnp.sum(counted * excess, axis=1)
-        # The root of the balance is explicit for as long as it lies in the vacuum between the tails.
-        turning_point = (streams.scenario.corridor.length + crowding[::-1] - crowding) / 2
-        floor = 0.5 * streams.masses[0, 0] / streams.scenario.speed.jam_density
-        slope = (jnp.sum(kernel * lengths, axis=1) + jnp.sum(kernel * excess) / 2) / self.width
-        slope = slope + jax.lax.stop_gradient(floor)
-        return tail - turning_point, slope
+        lengths, clear = counted * spans, weights[:, 0] * inside[:, 0]
+        gap = jnp.maximum(scenario.corridor.length - jnp.sum(clear) - jnp.sum(lengths), 0)
+
+        def in_a_row(cells: PerCell, empty: Float[Array, "3"]) -> Float[Array, " row"]:
+            return jnp.concatenate([empty[:1], cells[0], empty[1:2], cells[1, ::-1], empty[2:]])
+
+        one = jnp.ones(3, spans.dtype)
+        row = in_a_row(lengths, jnp.stack([clear[0], gap, clear[1]]))
+        balance = Balance.of(row, in_a_row(cost, one), in_a_row(density, 0 * one), prices)
+        root = balance.root(self.root_finder)
+        beyond_left_tail = jnp.sum(balance.costs[: 1 + spans.shape[1]]) - balance.cost_until(root)
+
+        priced = cost if prices is None else cost + prices[:, None] * density
+        slope = jnp.sum(lengths * (1 - counted) * (1 + priced), axis=1) / (2 * self.width)
+        floor = jax.lax.stop_gradient(0.5 * jnp.mean(streams.masses) / scenario.speed.jam_density)
+        return root, jnp.stack([beyond_left_tail, -beyond_left_tail - gap]), slope + floor
