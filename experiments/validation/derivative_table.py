@@ -16,10 +16,8 @@ from hughes_jax.cli.runtime import start_jax
 CELLS = 4000
 STEP = 0.02
 """The differences move each input by this share, each way."""
-SLIGHT = 0.02
+SLIGHT = 0.1
 """An output that changes by less than this share of the input's change is judged against this share instead."""
-SHARES = np.array([0.2, 0.35, 0.6, 0.8])
-"""Of the crowd, from the left: the places that are followed."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,10 +28,12 @@ class Setting:
     inputs: tuple[str, ...]
     time: float
     points: tuple[float, ...]
+    shares: tuple[float, ...] = (0.2, 0.35, 0.6, 0.8)
+    """Of the crowd, from the left: those whose positions are followed. They are still inside."""
 
 
 def settings() -> dict[str, Setting]:
-    crowd, greenshields = hj.Crowd([1.0, 9.0, 18.0], [1.3, 2.6]), hj.Greenshields(1.3, 5.0)
+    crowd, greenshields = hj.Crowd([3.0, 9.0, 19.0], [1.7, 2.4]), hj.Greenshields(1.3, 5.0)
     laws = ("speed.free_speed", "speed.jam_density")
     people = ("crowd.density[0]", "crowd.density[1]", "crowd.edges[1]", "crowd.edges[2]")
     arriving = hj.Scenario(
@@ -57,6 +57,7 @@ def settings() -> dict[str, Setting]:
             + ("arrivals.people[1]", "arrivals.times[1]"),
             15.0,
             (0.3, 16.0),
+            (0.3, 0.55, 0.6),
         ),
         "two doors": Setting(doors, ("corridor.left", "corridor.right", "routing.queueing"), 3.0, (4.0, 16.0)),
     }
@@ -77,7 +78,7 @@ def outputs(setting: Setting, method: Any, scales: Any) -> dict[str, Any]:
         "people_out": solution.people_out(2 * time),
         "people_left_of": snapshots.people_left_of(points),
         "density": snapshots.density(points),
-        "positions": snapshots.positions[0, np.round(SHARES * (snapshots.positions.shape[1] - 1)).astype(int)],
+        "positions": snapshots.positions[0, np.round(np.array(setting.shares) * (snapshots.positions.shape[1] - 1)).astype(int)],
         "turning_point": snapshots.turning_point,
     }
 

@@ -36,10 +36,11 @@ class Snapshots(eqx.Module):
         x = jnp.asarray(x, self.edges.dtype)
 
         def look_up(edges: Float[Array, " particles"], density: Float[Array, " cells"]) -> Float[Array, " points"]:
-            # The harmonic mean at an edge keeps a group's people out of the vacuum beside it.
-            ends = jnp.pad(density, 1, mode="edge")
-            both = ends[:-1] + ends[1:]
-            at_edges = 2 * ends[:-1] * (ends[1:] / jnp.where(both > 1e-9, both, 1e-9))
+            # At an edge it is the mean over both cells, but no more than twice the lesser, so a vacuum stays empty.
+            ends, lengths = jnp.pad(density, 1, mode="edge"), jnp.pad(jnp.maximum(jnp.diff(edges), 0), 1)
+            people, both = ends * lengths, lengths[:-1] + lengths[1:]
+            mean = jnp.where(both > 0, (people[:-1] + people[1:]) / jnp.where(both > 0, both, 1), ends[1:])
+            at_edges = jnp.minimum(mean, 2 * jnp.minimum(ends[:-1], ends[1:]))
             cell = jnp.clip(jnp.searchsorted(edges, x, side="right") - 1, 0, density.size - 1)
             length = edges[cell + 1] - edges[cell]
             across = 2 * (x - edges[cell]) / jnp.where(length > 0, length, 1) - 1

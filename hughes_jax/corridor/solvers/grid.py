@@ -21,6 +21,7 @@ from hughes_jax.numerics.flow import Cells, with_peaks
 from hughes_jax.numerics.marching import Stepper, march
 
 COURANT = 0.9
+SOFTENINGS = 4
 
 
 class _State(eqx.Module):
@@ -93,10 +94,18 @@ def _expected_time(cells: CorridorCells) -> Scalar:
     return 1.25 * waiting + walking + (0 if scenario.arrivals is None else scenario.arrivals.times[-1])
 
 
+def _softened(density: Cells) -> Cells:
+    """With each jump spread over a few cells. Else its derivative by its place would depend on where in a cell it is."""
+    for _ in range(SOFTENINGS):
+        ends = jnp.pad(density, 1, mode="edge")
+        density = (ends[:-2] + ends[2:]) / 4 + density / 2
+    return density
+
+
 def solve_on_grid(scenario: Scenario, grid: Grid, times: Float[Array, " times"] | None) -> Run:
     """Run until the corridor is empty, taking snapshots at the increasing `times`."""
     cells, people = CorridorCells.of(scenario, grid.cells), scenario.people
-    (fastest, one_peak), density = cells.flow.fastest_wave(), cells.initial_density()
+    (fastest, one_peak), density = cells.flow.fastest_wave(), _softened(cells.initial_density())
     step = COURANT * scenario.corridor.length / grid.cells / fastest
     # An endless crowd ends the loop at once, where a scenario that is out of range might never empty.
     ending = Ending.of_continuum(jnp.where(scenario.is_valid() & one_peak, jnp.where(people > 0, people, 1), jnp.inf))
