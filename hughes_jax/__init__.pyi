@@ -12,6 +12,7 @@ from .building.model import Building as Building
 from .building.parts import Inflow as Inflow, Passage as Passage, Room as Room, RoomDoor as RoomDoor
 from .building.solution import BuildingSolution as BuildingSolution
 from .calibration.fit import fit as fit
+from .calibration.gauss_newton import gauss_newton as gauss_newton
 from .calibration.result import Fit as Fit
 from .core.closures import Closure as Closure
 from .core.cost import (

@@ -49,6 +49,7 @@ MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _WHOLE.items(
     "calibration.mending": "corridor.tracking.repair",
     "calibration.observations": "core.measurements corridor.observations",
     "calibration.runs": "core.parameters",
+    "calibration.search": "retired",
     "calibration.tracks": "corridor.tracking.tracks readers.track_table",
     "cli.buildings": "cli.solving",
     "cli.common": "core.formatting retired",

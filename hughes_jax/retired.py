@@ -4,6 +4,7 @@ from typing import Any
 
 from hughes_jax.analysis.sensitivity import sensitivity
 from hughes_jax.building.schema import is_own
+from hughes_jax.calibration.search import minimise
 from hughes_jax.core.evidence import THROUGH
 from hughes_jax.numerics.ending import Halvings
 from hughes_jax.numerics.solving import default_method
@@ -30,6 +31,13 @@ def grid_for(building: Any, method: Any, cells: int | None) -> Any:
 
 def building_sensitivity(building: Any, quantity: Any, grid: Any) -> Any:
     return sensitivity(building, of=quantity.name, quantile=quantity.share, method=grid)
+
+
+def trust_region(descent: Any) -> bool:
+    from hughes_jax.calibration.optax_search import OptaxSearch  # optax is slow to import
+
+    descent.search = OptaxSearch("trust-region", descent.space)
+    return minimise(descent).converged
 
 
 def people_through(solution: Any, name: str, times: Any) -> Any:

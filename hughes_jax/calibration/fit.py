@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,7 +18,7 @@ from hughes_jax.calibration.objective import Objective
 from hughes_jax.calibration.predictions import named_figures, run_result
 from hughes_jax.calibration.result import Fit
 from hughes_jax.calibration.runs import ObservedRun, default_free, fittable, scenario_of
-from hughes_jax.calibration.search import Descent, Minimum, Search, minimise, trust_region
+from hughes_jax.calibration.search import Descent, Minimum, Search, minimise
 from hughes_jax.calibration.space import Space, Vector
 from hughes_jax.core.evidence import Weights
 from hughes_jax.core.measurements import SpeedDensity
@@ -29,6 +30,8 @@ from hughes_jax.errors import InputError, SolveError, warn
 
 if TYPE_CHECKING:
     import optax
+
+    Optimizer = optax.GradientTransformation | Literal["trust-region", "lbfgs"] | None
 
 Measurement = Observed | SpeedDensity
 Units = Bool[np.ndarray, " units"]
@@ -72,12 +75,15 @@ def _check_options(loss: str, starts: int, max_iterations: int, tolerance: float
         raise InputError("Only the smooth method and the grid have gradients to fit with. Use Smooth or Grid.")
 
 
-def _search_by(optimizer: "optax.GradientTransformation | None", space: Space) -> Search:
-    if optimizer is None:
-        return trust_region
+def _searches(optimizer: "Optimizer", objective: Objective) -> tuple[Search, Search | None]:
+    """The search that descends, and the one that tests whether it has converged."""
     from hughes_jax.calibration.optax_search import OptaxSearch  # optax is slow to import
 
-    return OptaxSearch(optimizer, space.lower.size)
+    usual = "lbfgs" if objective.has_many_parameters else "trust-region"
+    search = OptaxSearch(usual if optimizer is None else optimizer, objective.space)
+    if objective.has_many_parameters and not search.needs_jacobian:
+        return search, None
+    return search, search if optimizer in (None, "trust-region") else OptaxSearch("trust-region", objective.space)
 
 
 @dataclasses.dataclass
@@ -85,7 +91,7 @@ class _Descents:
     """Runs descents on one objective, and reports their progress."""
 
     objective: Objective
-    search: Search
+    searches: tuple[Search, Search | None]
     max_iterations: int
     tolerance: float
     on_improvement: Callable[[Vector, float], None]
@@ -100,18 +106,14 @@ class _Descents:
             self.bar.set_postfix(loss=f"{self.lowest:.4g}", refresh=False)
             self.bar.update()
 
-        def residuals(point: Vector) -> Any:
-            return self.objective(point, units).stacked()
-
-        descent = Descent(residuals, self.objective.space, start, self.max_iterations, self.tolerance, on_step)
-        return minimise(descent, self.search)
+        place_at, space = functools.partial(self.objective.place_at, units), self.objective.space
+        return minimise(Descent(place_at, *self.searches, space, start, self.max_iterations, self.tolerance, on_step))
 
     def several(self, first: Vector, units: Units, starts: int) -> list[Minimum]:
         """From `first`, and from scattered values of the parameters that have any effect."""
         minima = [self.one(first, units)]
         if starts > 1:
-            moves = np.any(self.objective(minima[0].point, units).stacked().slope != 0, axis=0)
-            reach = START_SCATTER * moves * np.minimum(self.objective.space.scale / 4, 1)
+            reach = START_SCATTER * minima[0].has_effect * np.minimum(self.objective.space.scale / 4, 1)
             for scatter in np.random.default_rng(0).normal(size=(starts - 1, first.size)):
                 with contextlib.suppress(SolveError):  # a scattered start may break a rule that ties two parameters
                     minima.append(self.one(self.objective.start + scatter * reach, units))
@@ -163,14 +165,7 @@ def _assembled(
         used, [evaluation.figures[k] for k in np.flatnonzero(units[: len(runs)])], uncertainty, space, best.point
     )
     if scatter is not None and predict_next:
-        found = prediction_intervals(
-            results,
-            evaluation.figures,
-            lambda jobs: [unit[1] for unit in objective.units_at(jobs)],
-            scatter,
-            space,
-            best.point,
-        )
+        found = prediction_intervals(results, evaluation.figures, objective.figures_at, scatter, space, best.point)
         results = [dataclasses.replace(run, prediction_intervals=own) for run, own in zip(results, found, strict=True)]
     estimates = identifiability.estimates_of(
         space, best.point, uncertainty, fitted, used, tables, evaluation.residuals[int(units.argmax())].value
@@ -212,7 +207,7 @@ def fit(
     observations: Measurement | Sequence[Measurement],
     *,
     free: Sequence[str] | None = None,
-    optimizer: "optax.GradientTransformation | None" = None,
+    optimizer: "Optimizer" = None,
     bounds: Mapping[str, Sequence[float]] | None = None,
     weights: Weights | None = None,
     loss: Literal["squares", "robust"] = "squares",
@@ -232,14 +227,15 @@ def fit(
         scenario: The starting values, and the place and people of any observation that has none.
         observations: What `observe` makes of tracks, `Drill`s of any kind of problem, and `SpeedDensity` tables.
         free: Dotted names. By default, what such runs usually determine.
-        optimizer: Any of optax's. By default the search is trust-region least squares.
+        optimizer: Any optax transformation, or the name "trust-region" for `gauss_newton()`, or "lbfgs". The default
+            is the first of those for up to 32 free numbers, and the second, in reverse mode, for more.
         bounds: The least and the greatest value of some free parameters.
         weights: Of each kind of evidence.
         loss: "robust" counts residuals beyond 5% by their size, not by their square.
         method: `Smooth` or `Grid`.
         starts: Descents, of which all but the first begin at scattered values.
-        max_iterations: Of each descent.
-        tolerance: It has converged when a Gauss-Newton step gains less than this share of the loss.
+        max_iterations: The most points that each descent tries, those of a line search included.
+        tolerance: It has converged when a further step gains less than this share of the loss.
         leave_one_out: Also predict each fitted run from the others.
         resume_from: Values by dotted name, for the first start.
         on_improvement: Gets the best scenario and its loss whenever they change.
@@ -280,7 +276,7 @@ def fit(
             on_improvement(with_own(base, space.values(point)), value)
 
     with tqdm(desc="Fitting", unit=" steps", disable=not progress) as bar:
-        descents = _Descents(objective, _search_by(optimizer, space), max_iterations, tolerance, improved, bar)
+        descents = _Descents(objective, _searches(optimizer, objective), max_iterations, tolerance, improved, bar)
         # Maps need fine cells, on which a whole search would take minutes.
         has_maps = method is None and any(run.beside() for run in observed)
         search = descents.from_coarse if has_maps else descents.several

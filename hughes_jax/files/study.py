@@ -64,14 +64,13 @@ def _options(table: FitTable, base: Problem) -> dict[str, Any]:
     options = {
         key: value
         for key, value in table.given().items()
-        if key in ("free", "bounds", "loss", "starts", "max_iterations")
+        if key in ("free", "bounds", "loss", "starts", "max_iterations", "optimizer")
     }
     options["weights"] = Weights(**table.weights.given())
-    if table.optimizer != "trust-region":
+    if table.optimizer == "adam":
         import optax  # slow to import
 
-        rate = table.learning_rate or ADAM_LEARNING_RATE
-        options["optimizer"] = optax.adam(rate) if table.optimizer == "adam" else optax.lbfgs()
+        options["optimizer"] = optax.adam(table.learning_rate or ADAM_LEARNING_RATE)
     method = base.discretise(table.method, resolution=table.particles)
     if table.particles is not None:
         options["method"] = method

@@ -37,7 +37,7 @@ class FitTable(Table):
     bounds: Annotated[dict[str, Range], DottedKeys] = {}
     weights: WeightsTable = WeightsTable()
     loss: Annotated[Literal["squares", "robust"], AnyCase] = "squares"
-    optimizer: Annotated[Literal["trust-region", "lbfgs", "adam"], AnyCase] = "trust-region"
+    optimizer: Annotated[Literal["trust-region", "lbfgs", "adam"], AnyCase] | None = None
     learning_rate: Positive | None = None
     max_iterations: Count | None = None
     starts: Annotated[Count, Field(le=limits.STARTS)] | None = None
