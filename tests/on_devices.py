@@ -59,7 +59,7 @@ def verbs(problem, door):
     calls = {
         "sensitivity": lambda: hj.sensitivity(problem, method=GRID.refined(2)).parameters[door],
         "sweep": lambda: hj.sweep(problem, {door: [0.7, 0.8, 0.9]}, method=GRID).table["evacuation_time"].tolist(),
-        "uncertainty": lambda: hj.uncertainty(problem, law, samples=32, method=GRID).quantiles["0.95"],
+        "uncertainty": lambda: hj.uncertainty(problem, law, samples=32, method=GRID).quantiles["0.75"],
         "design": lambda: hj.design(problem, {door: (0.6, 1.1)}, method=GRID).value,
         "fit": lambda: hj.fit(problem, drills, free=["doors.specific_flow"], method=GRID, starts=1).loss,
     }

@@ -146,10 +146,10 @@ def test_with_drawn_delays_the_time_is_the_greatest_of_all_draws_plus_the_walk(r
     assert [spread.quantiles["0.5"], spread.quantiles["0.95"]] == pytest.approx(greatest + 12, rel=0.05)
 
 
-def test_the_command_draws_delays_only_if_asked_or_nothing_else_is_uncertain(run, tmp_path):
+def test_the_command_draws_delays_unless_asked_not_to(run, tmp_path):
     text = TWO_STAIRS.replace("delay = 60.0", 'delay = "imo-day"')
     uncertain = '[uncertain]\n"rooms.office.people" = { law = "uniform", low = 109, high = 111 }'
-    for more, options, drawn in (("", (), True), (uncertain, (), False), (uncertain, ("--draw-delays",), True)):
+    for more, options, drawn in (("", (), True), (uncertain, (), True), (uncertain, ("--no-draw-delays",), False)):
         (tmp_path / "b.toml").write_text(text + more)
         status, out, err = run("uncertainty", "b.toml", "--cells", "60", "--samples", "32", "--json", *options)
         assert status == 0 and json.loads(out)["draw_delays"] == drawn == (json.loads(out)["deviation"] > 10), err

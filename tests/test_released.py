@@ -1,4 +1,4 @@
-"""What the two releases offered and stored. They wrote all that is in stored/ themselves."""
+"""What the releases offered and stored. They wrote all that is in stored/ themselves."""
 
 import importlib
 import json

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
@@ -12,7 +12,9 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.analysis.bundle import Bundle, Point, Visit
+from hughes_jax.analysis.differences import wide_slopes
 from hughes_jax.analysis.places import without_grain
+from hughes_jax.analysis.sampling_error import samples_needed
 from hughes_jax.analysis.sensitivity import passes
 from hughes_jax.analysis.uncertain import Draw, draw
 from hughes_jax.core.distributions import Distribution
@@ -35,8 +37,16 @@ from hughes_jax.numerics.solving import values_of
 TIME = Quantity("evacuation_time")
 FINER = 4
 SEARCH_SAMPLES, CHECK_SAMPLES = 64, 512
+"""Both grow in proportion for a quantile that the first cannot support."""
+MOVE_THE_DRAWS = ("delay", "delay's shape", "people", "density")
+"""A drawn person starts at once, so the program's derivative by these misses that the last one starts later."""
+REACH = 0.05
+"""Their slopes are differences over this share of their range each way."""
 CLOSE = 1e-3
 """A time meets its target to this share."""
+CLOSE_TRIES = 4
+MARGINS = CLOSE / 2 * np.array([1, 1, 1, 4, 16, 64, 256, 256])
+"""How far below the target each further try aims. Beyond `CLOSE_TRIES` there are more only until one meets it."""
 DISAGREES = 0.02
 
 
@@ -61,6 +71,24 @@ class Design:
     converged: bool
     solves: int
     warnings: list[str]
+    value_error: float | None = None
+    """For a quantile, the standard error of sampling in `value`."""
+    samples: int | None = None
+    """For a quantile, those of the check."""
+    draw_delays: bool = False
+    """Whether each sample drew the people's delays."""
+
+
+class _Time(NamedTuple):
+    value: float
+    error: float
+    """Of sampling."""
+
+    @classmethod
+    def of(cls, times: np.ndarray, weights: np.ndarray) -> "_Time":
+        """A weighted mean of ordered samples. Their spread about it is Maritz and Jarrett's error of the quantile."""
+        value = float(times @ weights)
+        return cls(value, float(np.sqrt((times - value) ** 2 @ weights)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,12 +102,17 @@ class _Timer:
     quantile: float = 0.5
     finer: Grid | None = None
 
+    @property
+    def _draws_delays(self) -> bool:
+        return self.drawn is not None and self.drawn.draws_delays
+
     def _free(self, point: Point | None) -> dict[str, float]:
         return {} if point is None else dict(zip(self.bounds, point, strict=True))
 
     def _scenarios(self, point: Point | None) -> list[Problem]:
         rows: Any = [{}] if self.drawn is None else self.drawn.table.to_dict("records")
-        return [with_parameters(self.scenario, row | self._free(point)) for row in rows]
+        scenario = self.scenario.with_drawn_delays() if self._draws_delays else self.scenario
+        return [with_parameters(scenario, row | self._free(point)) for row in rows]
 
     def _times(self, scenarios: Sequence[Problem], method: Grid, samples: np.ndarray) -> np.ndarray:
         chosen = [scenarios[k] for k in samples]
@@ -88,31 +121,31 @@ class _Timer:
             return times
         return self.drawn.with_unexplained(times, values_of(chosen, method, Quantity("mean_transit_time")), samples)
 
-    def _weighted(self, scenarios: Sequence[Problem]) -> tuple[float, np.ndarray]:
+    def _weighted(self, scenarios: Sequence[Problem]) -> tuple[_Time, np.ndarray]:
         """Harrell and Davis's estimate of the quantile, which is smooth in the design, and each sample's weight."""
         times = self._times(scenarios, self.method, np.arange(len(scenarios)))
         if self.drawn is None:
-            return float(times[0]), np.ones(1)
+            return _Time.of(times, np.ones(1)), np.ones(1)
         count, weights = times.size, np.zeros(times.size)
         shape = (count + 1) * np.array([self.quantile, 1 - self.quantile])
         weights[np.argsort(times)] = np.diff(
             special.betainc(*shape, np.arange(count + 1) / count)
         )  # failures come last
         weights = np.where(weights > 0.02 * weights.max(), weights, 0)
-        return float(times[weights > 0] @ weights[weights > 0] / weights.sum()), weights / weights.sum()
+        return _Time.of(times[weights > 0], weights[weights > 0] / weights.sum()), weights / weights.sum()
 
-    def time(self, point: Point | None) -> float:
+    def time(self, point: Point | None) -> _Time:
         """At a point, or with None as it is. Any shapes are drawn anew, and solved on the `finer` grid."""
         built = with_parameters(self.scenario, self._free(point)).as_built(self._free(point))
         if built is None or self.finer is None:
             return self._weighted(self._scenarios(point))[0]
         return dataclasses.replace(self, scenario=built)._refined(self.finer)
 
-    def _refined(self, finer: Grid) -> float:
+    def _refined(self, finer: Grid) -> _Time:
         """Of the samples, only those that decide the quantile are solved again."""
         scenarios = self._scenarios(None)
         weights = np.ones(1) if self.drawn is None else self._weighted(scenarios)[1]
-        return float(self._times(scenarios, finer, np.flatnonzero(weights)) @ weights[weights > 0])
+        return _Time.of(self._times(scenarios, finer, np.flatnonzero(weights)), weights[weights > 0])
 
     def time_and_slope(self, point: Point) -> tuple[float, Point]:
         scenarios = self._scenarios(point)
@@ -127,19 +160,39 @@ class _Timer:
             return np.nan, np.zeros(point.size)
         is_place = ~_are_sizes(self.scenario, self.bounds)
         places = dict(itertools.compress(self.bounds.items(), is_place))
+        moves_draws = _have_roles(self.scenario, self.bounds, MOVE_THE_DRAWS) & self._draws_delays
+        reach = {
+            name: REACH * (high - low) for name, (low, high) in itertools.compress(self.bounds.items(), moves_draws)
+        }
         for slopes, k in zip(rows[:, 1:], np.flatnonzero(weights), strict=True):
             slopes[is_place] = without_grain(slopes[is_place], scenarios[k], self.method, TIME, places)
+            if reach:
+                slopes[moves_draws] = wide_slopes(scenarios[k], self.method, TIME, self.bounds, reach)
         mean = weights[weights > 0] @ rows
-        return float(mean[0] if time is None else time), mean[1:]
+        if not np.isfinite(mean).all():
+            return np.nan, np.zeros(point.size)
+        return float(mean[0] if time is None else time.value), mean[1:]
 
 
 def _finer(grid: Grid) -> Grid:
     return grid.refined(min(FINER, limits.PARTICLES / grid.cells))
 
 
-def _are_sizes(scenario: Problem, names: Iterable[str]) -> Bool[np.ndarray, " free"]:
+def _have_roles(scenario: Problem, names: Iterable[str], roles: Sequence[str]) -> Bool[np.ndarray, " free"]:
     known = entry_parameters(scenario)
-    return np.array([known[members(scenario, name)[0]].role != "place" for name in names])
+    return np.array([known[members(scenario, name)[0]].role in roles for name in names])
+
+
+def _are_sizes(scenario: Problem, names: Iterable[str]) -> Bool[np.ndarray, " free"]:
+    return ~_have_roles(scenario, names, ["place"])
+
+
+def _sample_counts(quantile: float) -> tuple[int, int]:
+    """For the search and for the check."""
+    few = max(SEARCH_SAMPLES, samples_needed(quantile))
+    many = few * CHECK_SAMPLES // SEARCH_SAMPLES
+    limits.require_within(many, limits.SAMPLES, f"samples for a quantile of {quantile}", "Take one nearer to 0.5.")
+    return few, many
 
 
 def _checked_bounds(
@@ -194,22 +247,29 @@ def _for_target(bundle: Bundle, quickest: Visit, target: float) -> tuple[Visit, 
 
 def _search(
     bundle: Bundle, check: _Timer, start: Point, total: float | None, target: float | None
-) -> tuple[Visit, float, bool]:
+) -> tuple[Visit, _Time, bool]:
     """The best visit, its time by the check, and whether the search converged."""
     best, converged = bundle.minimise(start, total)
     if not np.isfinite(best.time):
         raise SolveError(
             "The scenario cannot be solved at the first design. Simulate it, or narrow the uncertain inputs."
         )
-    quickest, value, aim = best, check.time(best.point), target
-    for _ in range(4 if target is not None and value <= target and bundle.is_size.any() else 0):
-        assert aim is not None and target is not None
+    quickest, checked = best, check.time(best.point)
+    if target is None or not checked.value <= target or not bundle.is_size.any():
+        return best, checked, converged
+    # The check has other samples or cells than the search, so the search aims at what makes the check meet the target.
+    aim, meeting, fallback = target, None, (quickest, checked, False)
+    for attempt, margin in enumerate(MARGINS, 1):
         best, converged = _for_target(bundle, quickest, max(aim, quickest.time))
-        value = check.time(best.point)
-        if value <= target * (1 + CLOSE) and (value >= target * (1 - 3 * CLOSE) or best.time < aim * (1 - 3 * CLOSE)):
+        value = (checked := check.time(best.point)).value
+        if value <= target * (1 + CLOSE):
+            meeting = (best, checked, converged)
+            if value >= target * (1 - 3 * CLOSE) or best.time < aim * (1 - 3 * CLOSE):
+                break
+        if meeting and attempt >= CLOSE_TRIES:
             break
-        aim = best.time * target / value * (1 - CLOSE / 2)  # so that the check, and not only the search, meets it
-    return best, value, converged
+        aim = best.time * target / value * (1 - margin)
+    return meeting or fallback
 
 
 def design(
@@ -224,6 +284,7 @@ def design(
     method: Grid | None = None,
     seed: int = 0,
     progress: bool = False,
+    draw_delays: bool | None = None,
 ) -> Design:
     """Choose the `free` parameters, by dotted name with bounds, for the least evacuation time.
 
@@ -232,20 +293,26 @@ def design(
         free: The lower and the upper bound of each.
         total: Their sum, if it is fixed. Places do not count.
         target: Seconds. Find instead the least sum that meets it, or the greatest if more is slower, as with people.
-        quantile: Take the time at this quantile, under `uncertain` and `scatter`.
+        quantile: Take the time at this quantile, under `uncertain`, `scatter` and any delays that follow a law.
         uncertain: A law for each uncertain parameter.
         scatter: A fit's, for how runs differ.
         method: The grid of the search.
         seed: Of the samples.
         progress: Show a bar.
+        draw_delays: Whether each sample of a quantile draws each person's delay. It does unless this is False.
 
     Returns:
         The parameters, and their time as checked on a finer grid or on fresh samples.
     """
     if total is not None and target is not None:
         raise InputError("Give a total or a target, not both.")
-    if (quantile is None) == bool(uncertain or scatter) or not 0 < (quantile or 0.5) < 1:
-        raise InputError("A quantile lies between 0 and 1, and goes with uncertain inputs or a fit's scatter.")
+    if draw_delays and (quantile is None or not scenario.has_random_delays):
+        raise InputError("draw_delays would be ignored. It needs a quantile, and a delay that follows a law of chance.")
+    draws = quantile is not None and scenario.has_random_delays and (draw_delays is None or bool(draw_delays))
+    if (quantile is None) == bool(uncertain or scatter or draws) or not (quantile is None or 0 < quantile < 1):
+        raise InputError(
+            "A quantile lies between 0 and 1, and goes with uncertain inputs, a fit's scatter or drawn delays."
+        )
     if not isinstance(method, Grid | None):
         raise InputError("A design is searched on the grid. Use method=Grid(...).")
     scenario = scenario.including(free).as_arrays()
@@ -260,11 +327,12 @@ def design(
         if both := [name for name in uncertain or () if spelt_properly(scenario, name) in bounds]:
             raise InputError(f"{both[0]} cannot be both free and uncertain.")
         require_apart(scenario, [*bounds, *(uncertain or ())])
+        sampled = scenario.with_drawn_delays() if draws else scenario
         few, many = (
-            draw(scenario, uncertain or {}, scatter, count, seed + k, 1)
-            for k, count in enumerate((SEARCH_SAMPLES, CHECK_SAMPLES))
+            draw(sampled, uncertain or {}, scatter, count, seed + k, 1)
+            for k, count in enumerate(_sample_counts(quantile))
         )
-        grid = scenario.discretise(method, bounds | dict(many.table), use="sampling")
+        grid = sampled.discretise(method, bounds | dict(many.table), use="sampling")
         timer, check = (_Timer(scenario, bounds, grid, drawn, quantile, _finer(grid)) for drawn in (few, many))
     start = np.array([get_parameter(scenario, name) for name in bounds], float)
     low, high = np.array(list(bounds.values())).T
@@ -272,7 +340,7 @@ def design(
         bundle = Bundle(
             lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high, _are_sizes(scenario, bounds)
         )
-        best, value, converged = _search(bundle, check, start, total, target)
+        best, (value, error), converged = _search(bundle, check, start, total, target)
     if not np.isfinite(value):
         raise SolveError("The check of the design failed. Simulate it, or narrow the uncertain inputs.")
     met = target is None or value <= target * (1 + CLOSE)
@@ -283,7 +351,7 @@ def design(
         notes.append("The search had not converged. Run it again from the scenario that it wrote.")
     if abs(best.time - value) > DISAGREES * value * (1 if quantile is None else 2):
         notes.append(f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.")
-    start_value = check.time(None)
+    start_value = check.time(None).value
     was_allowed = np.all((low <= start) & (start <= high)) and np.isclose(
         total or bundle.total(start), bundle.total(start)
     )
@@ -304,6 +372,9 @@ def design(
         converged=converged,
         solves=len(bundle.visits),
         warnings=notes,
+        value_error=None if check.drawn is None else error,
+        samples=None if check.drawn is None else len(check.drawn.table),
+        draw_delays=check.drawn is not None and check.drawn.draws_delays,
     )
     warn(*result.warnings)
     return result

@@ -9,11 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float
 
+from hughes_jax.analysis.differences import wide_slopes
 from hughes_jax.core.method import Method
-from hughes_jax.core.parameters import get_parameter, with_parameters
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.quantities import Quantity
-from hughes_jax.numerics.solving import values_of
 
 
 def without_grain(
@@ -26,10 +25,5 @@ def without_grain(
     """Differences over two cells for each place of `bounds`. Where a place cannot move so far, its `slopes` stay."""
     if not bounds or not (cell := problem.grain(method)):
         return slopes
-    spans = {}
-    for name, (low, high) in bounds.items():
-        first = max(min(float(get_parameter(problem, name)) - cell, high - 2 * cell), low)
-        spans[name] = (first, min(first + 2 * cell, high))
-    moved = [with_parameters(problem, {name: end}) for name, span in spans.items() for end in span]
-    wide = np.diff(values_of(moved, method, quantity).reshape(-1, 2))[:, 0] / np.ptp(list(spans.values()), axis=1)
+    wide = wide_slopes(problem, method, quantity, bounds, dict.fromkeys(bounds, cell))
     return np.where(np.isfinite(wide), wide, slopes)

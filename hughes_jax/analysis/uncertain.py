@@ -1,6 +1,7 @@
 """The distribution of the evacuation time when inputs are uncertain, and which of them cause its variance."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from jaxtyping import Float
 from scipy import special
 
 from hughes_jax import limits
+from hughes_jax.analysis.sampling_error import REPLICATES, chance_bounds, chance_error, samples_needed, standard_error
 from hughes_jax.analysis.sweep import sweep
 from hughes_jax.core.distributions import Distribution
 from hughes_jax.core.method import Method
@@ -26,8 +28,6 @@ from hughes_jax.errors import InputError, listed, warn
 from hughes_jax.moved import forwarded
 
 SAMPLES = 1024
-REPLICATES = 8
-"""Samples come in this many independently scrambled sets, whose differences give the sampling error."""
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 UNEXPLAINED = "unexplained"
 Samples = Float[np.ndarray, " samples"]
@@ -113,6 +113,7 @@ class Spread:
     """Evacuation times in seconds. A sample that failed counts as one that never ends, and is NaN in `times`."""
 
     quantiles: dict[str, float]
+    """NaN for one that lies among the failures, or is `unsupported`."""
     quantile_errors: dict[str, float]
     """Standard errors of sampling."""
     shares: dict[str, float]
@@ -125,12 +126,37 @@ class Spread:
     exceedance: float | None
     """The chance that the time is above `limit`."""
     exceedance_error: float | None
+    """Its standard error, or if no sample or every sample was above the limit, the distance to its bound."""
     samples: int
     failed: int
     failures: dict[str, int]
     warnings: list[str]
     times: Samples
     table: pd.DataFrame
+    exceedance_bounds: tuple[float, float] | None = None
+    """The least and the greatest that the chance can be, each with 95% confidence."""
+    unsupported: dict[str, int] = dataclasses.field(default_factory=dict)
+    """The quantiles for which the samples are too few, and how many each needs."""
+    draw_delays: bool = False
+    """Whether each sample drew the people's delays."""
+
+    @property
+    def exceedance_text(self) -> str:
+        """The chance with its error for a person to read, or its bound if all samples agree. Empty with no limit."""
+        if self.exceedance is None or self.exceedance_error is None:
+            return ""
+        # Two digits of the error, so that neither it nor a bound is rounded away.
+        digits = max(1 - math.floor(math.log10(100 * self.exceedance_error)), 1)
+        if 0 < self.exceedance < 1:
+            return f"{self.exceedance:.{digits}%} ± {self.exceedance_error:.{digits}%}"
+        margin = math.ceil(self.exceedance_error * 10 ** (digits + 2)) / 10 ** (digits + 2)
+        return f"above {1 - margin:.{digits}%}" if self.exceedance else f"below {margin:.{digits}%}"
+
+    @property
+    def causes(self) -> dict[str, float]:
+        """The `shares`, and then the `interactions` under a name that says what they hold."""
+        rest = "the drawn delays, and inputs together" if self.shares else "the drawn delays"
+        return self.shares | {rest if self.draw_delays else "inputs together": self.interactions}
 
 
 def _quantiles(times: Samples) -> np.ndarray:
@@ -172,28 +198,31 @@ def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None) -> Spread:
             "They count as evacuations that never end; the mean and the shares are of the others. A law may reach "
             "values that are impossible, such as a negative width or more people than fit."
         )
-
-    def error(values: Any) -> Any:
-        return np.std(values, axis=0, ddof=1) / np.sqrt(REPLICATES)
-
+    unsupported = {str(level): samples_needed(level) for level in LEVELS if samples_needed(level) > times.size}
+    hidden = np.where(np.isin(keys, list(unsupported)), np.nan, 0)
+    errors = standard_error(np.array([_quantiles(each) for each in sets]))
+    above = None if limit is None else ~(times <= limit)
     shares = variance_shares(drawn.scores.loc[finished], times[finished])
     warn(*notes)
     return Spread(
-        quantiles=dict(zip(keys, _quantiles(times).tolist(), strict=True)),
-        quantile_errors=dict(zip(keys, error([_quantiles(each) for each in sets]).tolist(), strict=True)),
+        quantiles=dict(zip(keys, (_quantiles(times) + hidden).tolist(), strict=True)),
+        quantile_errors=dict(zip(keys, (errors + hidden).tolist(), strict=True)),
         shares=shares,
         interactions=float(np.maximum(1 - sum(shares.values()), 0)) * (any(shares.values()) or drawn.draws_delays),
         mean=float(times[finished].mean()) if finished.any() else np.nan,
         deviation=float(times[finished].std()) if finished.any() else np.nan,
         limit=limit,
-        exceedance=None if limit is None else float(np.mean(~(times <= limit))),
-        exceedance_error=None if limit is None else float(error([np.mean(~(each <= limit)) for each in sets])),
+        exceedance=None if above is None else float(above.mean()),
+        exceedance_error=None if above is None else chance_error(above),
         samples=times.size,
         failed=int(np.sum(~finished)),
         failures=failures,
         warnings=notes,
         times=times,
         table=solved,
+        exceedance_bounds=None if above is None else chance_bounds(int(above.sum()), above.size),
+        unsupported=unsupported,
+        draw_delays=drawn.draws_delays,
     )
 
 
@@ -220,12 +249,12 @@ def uncertainty(
         limit: Seconds, whose chance of being exceeded is wanted.
         method: By default a grid.
         progress: Show a bar.
-        draw_delays: Whether each sample draws each person's delay. By default it does if nothing else is uncertain.
+        draw_delays: Whether each sample draws each person's delay. It does unless this is False.
 
     Returns:
-        Quantiles, their sampling errors, and each input's share of the variance.
+        The quantiles that so many samples support, their sampling errors, and each input's share of the variance.
     """
-    if draw_delays or draw_delays is None and not (inputs or scatter):
+    if draw_delays is None or draw_delays:
         scenario = scenario.with_drawn_delays()
     drawn = draw(scenario, inputs or {}, scatter, samples, seed)
     method = scenario.discretise(method, drawn.table, use="sampling")

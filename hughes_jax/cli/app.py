@@ -282,7 +282,9 @@ def uncertainty(
     as_json: Json = False,
     draw_delays: Annotated[
         bool | None,
-        typer.Option(help="Draw each person's delay in each sample. [default: only if nothing else is uncertain]"),
+        typer.Option(
+            help="Draw each person's delay in each sample. [default: yes; stored samples resume as they were]"
+        ),
     ] = None,
 ) -> None:
     """Give the distribution of the evacuation time under an [uncertain] table and a fit. Run it again to resume."""

@@ -1,14 +1,18 @@
 """`hughes-jax uncertainty` and `hughes-jax design`."""
 
 import contextlib
+import dataclasses
+import functools
 import json
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import lazy_loader
 import pandas as pd
 
 from hughes_jax.analysis.designing import Design, design
+from hughes_jax.analysis.sampling_error import CONFIDENCE
 from hughes_jax.analysis.sweep import sweep, sweep_chunks
 from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, spread_of
 from hughes_jax.cli.common import Result, presented, scenario_with_warnings
@@ -18,38 +22,74 @@ from hughes_jax.core.formatting import shown, with_error
 from hughes_jax.core.method import Grid
 from hughes_jax.core.parameters import spelt_properly
 from hughes_jax.core.problem import Problem
+from hughes_jax.core.scatter import Scatter
 from hughes_jax.core.views import Request, Section, View, figure_of
-from hughes_jax.errors import located, warn
+from hughes_jax.errors import InputError, listed, located, warn
 from hughes_jax.files.designs import scenario_text
 from hughes_jax.files.fits import scatter_in
 from hughes_jax.files.kinds import Kind
 from hughes_jax.files.output import Output
-from hughes_jax.files.sweeps import SweepStore, sweep_identity
+from hughes_jax.files.sweeps import SweepStore, stored_identities, sweep_identity
 
 plots: Any = lazy_loader.load("hughes_jax.plots", suppress_warning=True)  # matplotlib is slow to import
+SAMPLES_FOLDER = "samples"
 ON_DELAYS = {
     True: "Each sample draws the people's delays from their laws.",
     False: "The people's delays follow their laws exactly, so the last starter does not vary from sample to sample, "
-    "and the upper quantiles may be too short. To draw them, give uncertainty --draw-delays.",
+    "and upper quantiles and the chance of exceeding a limit may be far too low.",
 }
+AS_STORED = (
+    "The samples in {} were made without drawing the people's delays, and are resumed in that way. Upper quantiles and "
+    "the chance of exceeding a limit may be far too low. Pass --draw-delays --restart to solve them anew."
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Samples:
+    """What is to be solved, and its fingerprint."""
+
+    scenario: Problem
+    drawn: Draw
+    method: Grid
+    identity: str
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"method": self.method, "chunk_size": 128, "progress": True}
 
 
 def _laws(given: ScenarioInput) -> dict[str, Distribution]:
     return {name: table.built() for name, table in given.file.uncertain.items()}
 
 
-def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool, are_drawn: bool = False) -> Section:
+def _laws_section(given: ScenarioInput, scenario: Problem, has_scatter: bool, are_drawn: bool) -> Section:
     parts = [f"The fitted parameters vary as between the fit's runs; {UNEXPLAINED!r} is the rest of its error."]
     parts = [*(parts if has_scatter else []), *([ON_DELAYS[are_drawn]] if scenario.has_random_delays else [])]
     rows = [(spelt_properly(scenario, name), repr(law)) for name, law in _laws(given).items()]
     return Section("What is uncertain", " ".join(parts), [("input", "law"), *rows] if rows else ())
 
 
-def _solved_in(
-    output: Output, kind: Kind, scenario: Problem, drawn: Draw, method: Grid, identity: str, restart: bool
-) -> tuple[pd.DataFrame, int, list[str]]:
+def _samples(
+    given: ScenarioInput, scatter: Scatter | None, count: int, seed: int, cells: int | None, scenario: Problem
+) -> _Samples:
+    with located(given.path):
+        drawn = draw(scenario, _laws(given), scatter, count, seed)
+    method = scenario.discretise(None, drawn.table, cells, "sampling")
+    return _Samples(scenario, drawn, method, sweep_identity(given.kind, scenario, drawn.table, method, False, None))
+
+
+def _as_stored(new: _Samples, undrawn: Callable[[], _Samples], stored: list[str]) -> _Samples:
+    """The samples without drawn delays if those are the ones that are stored, and otherwise the `new`."""
+    if new.drawn.draws_delays and stored:
+        with contextlib.suppress(InputError):  # nothing else is uncertain
+            known = {each.identity: each for each in (new, undrawn())}
+            return next((known[identity] for identity in stored if identity in known), new)
+    return new
+
+
+def _solved_in(output: Output, kind: Kind, samples: _Samples, restart: bool) -> tuple[pd.DataFrame, int, list[str]]:
     """The samples, solved into a folder from which they resume; how many were there before; and any warning."""
-    folder = output.folder / "samples"
+    folder, identity = output.folder / SAMPLES_FOLDER, samples.identity
     with contextlib.suppress(OSError, ValueError, KeyError):  # samples of a finished result are replaced, as it is
         done = json.loads(output["uncertainty.json"].read_bytes())["fingerprint"]
         restart = restart or identity != done == json.loads((folder / "sweep.json").read_bytes())["fingerprint"]
@@ -57,7 +97,7 @@ def _solved_in(
     before, notes = store.rows, store.notes(kind)
     warn(*notes)
     try:
-        for chunk in sweep_chunks(scenario, drawn.table, method=method, skip=before, chunk_size=128, progress=True):
+        for chunk in sweep_chunks(samples.scenario, samples.drawn.table, skip=before, **samples.options):
             store.append(chunk, None)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to go on.", file=sys.stderr)
@@ -65,19 +105,22 @@ def _solved_in(
     return pd.read_csv(store.finish(), float_precision="round_trip"), before, notes
 
 
-def _spread_sections(spread: Spread, are_drawn: bool) -> list[Section]:
+def _spread_sections(spread: Spread, omits_delays: bool) -> list[Section]:
     text = f"Of {spread.samples} samples, {spread.failed} failed. The mean evacuation time is {shown(spread.mean)} s."
     if spread.exceedance is not None:
-        chance = f"{spread.exceedance:.1%} ± {spread.exceedance_error:.1%}"
-        text += f" The chance that it exceeds {spread.limit:g} s is {chance}."
+        text += " With the delays not drawn, the" if omits_delays else " The"
+        text += f" chance that it exceeds {spread.limit:g} s is {spread.exceedance_text}"
+        which = {0.0: "no", 1.0: "every"}.get(spread.exceedance)
+        text += f", with {CONFIDENCE:.0%} confidence: {which} sample did." if which else "."
+    if spread.unsupported:
+        levels, most = listed(f"{float(level):.0%}" for level in spread.unsupported), max(spread.unsupported.values())
+        text += f" Too few samples lie in the tails to give the time at {levels}; that takes --samples {most} or more."
     quantiles = [
         (f"{float(level):.0%}", with_error(time, spread.quantile_errors[level]))
         for level, time in spread.quantiles.items()
+        if level not in spread.unsupported
     ]
-    rest = "inputs together"
-    if are_drawn:
-        rest = "the drawn delays, and inputs together" if spread.shares else "the drawn delays"
-    shares = [(name, shown(share, ".0%")) for name, share in (spread.shares | {rest: spread.interactions}).items()]
+    shares = [(name, shown(share, ".0%")) for name, share in spread.causes.items()]
     return [
         Section("How long", text, [("chance", "all out within (s) ± sampling error"), *quantiles]),
         Section("What causes the variance", "", [("input", "share of the variance"), *shares]),
@@ -96,42 +139,45 @@ def run_uncertainty(
 ) -> Result:
     """Sample, write the results to `output` if there is one, and return them for a script and for a person."""
     (scenario, notes), scatter = scenario_with_warnings(given), scatter_in(given.fit)
-    if draw_delays or draw_delays is None and not (given.file.uncertain or scatter):
-        scenario = scenario.with_drawn_delays()
-    with located(given.path):
-        drawn = draw(scenario, _laws(given), scatter, samples, seed)
-    method = scenario.discretise(None, drawn.table, cells, "sampling")
-    identity = sweep_identity(given.kind, scenario, drawn.table, method, False, None)
+    samples_of = functools.partial(_samples, given, scatter, samples, seed, cells)
+    chosen = new = samples_of(scenario if draw_delays is False else scenario.with_drawn_delays())
+    if output and draw_delays is None:
+        folder = output.folder / SAMPLES_FOLDER
+        chosen = _as_stored(new, functools.partial(samples_of, scenario), stored_identities(folder, restart))
+        if chosen is not new:
+            notes.append(AS_STORED.format(folder))
+            warn(notes[-1])
     if output:
-        solved, before, on_resuming = _solved_in(output, given.kind, scenario, drawn, method, identity, restart)
+        solved, before, on_resuming = _solved_in(output, given.kind, chosen, restart)
         notes += on_resuming
     else:
-        solved, before = sweep(scenario, drawn.table, method=method, chunk_size=128, progress=True).table, 0
-    spread = spread_of(drawn, solved, limit)
+        solved, before = sweep(chosen.scenario, chosen.drawn.table, **chosen.options).table, 0
+    spread = spread_of(chosen.drawn, solved, limit)
     if given.fit is not None and scatter is None:
         notes.append("The fit does not say how runs differ, so its laws count as certain. Fit several runs to know.")
         warn(notes[-1])
     record = {name: value for name, value in vars(spread).items() if name not in ("times", "table")}
-    record |= {"seed": seed, "resumed_at": before, "draw_delays": drawn.draws_delays, "fingerprint": identity}
-    laws = _laws_section(given, scenario, scatter is not None, drawn.draws_delays)
+    record |= {"seed": seed, "resumed_at": before, "fingerprint": chosen.identity}
+    laws = _laws_section(given, scenario, scatter is not None, spread.draw_delays)
     picture = figure_of(
         (5.6, 4.0),
         lambda ax: plots.plot_spread(spread, ax),
-        lambda ax: plots.plot_bars(spread.shares, "share of the variance", ax),
+        lambda ax: plots.plot_bars(spread.causes, "share of the variance", ax),
     )
     caption = f"The distribution of the evacuation time from seed {seed}, and what causes its variance."
-    sections = [*_spread_sections(spread, drawn.draws_delays), laws]
+    sections = [*_spread_sections(spread, scenario.has_random_delays and not spread.draw_delays), laws]
     view = View(record, sections, {"uncertainty.png": picture}, {"uncertainty.png": caption}, spread.warnings)
-    return presented(given, "uncertainty", "how long, at worst", scenario, notes, view, output)
+    return presented(given, "uncertainty", "how long, at worst", chosen.scenario, notes, view, output)
 
 
 def _design_section(found: Design, is_redrawn: bool) -> Section:
     time = "evacuation time" if found.quantile is None else f"{found.quantile:.0%} quantile of the evacuation time"
-    check = "a grid four times as fine" if found.quantile is None else "fresh samples"
+    check = "a grid four times as fine" if found.quantile is None else f"{found.samples} fresh samples"
     if is_redrawn:
         check = ("" if found.quantile is None else f"{check} and ") + "a fresh mesh with four times the cells"
     goal = "" if found.target is None else f" The target of {found.target:g} s is {'met' if found.met else 'not met'}."
-    text = f"The {time} goes from {shown(found.start_value)} s to {shown(found.value)} s, as checked on {check}.{goal}"
+    value = shown(found.value) if found.value_error is None else with_error(found.value, found.value_error)
+    text = f"The {time} goes from {shown(found.start_value)} s to {value} s, as checked on {check}.{goal}"
     if found.total or not is_redrawn:
         text += f" The parameters{', places apart,' if is_redrawn else ''} add up to {shown(found.total)}."
     rows = [
@@ -156,7 +202,7 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     built = found.scenario.as_built(found.parameters)
     sections = [_design_section(found, built is not None)]
     if chance:
-        sections.append(_laws_section(given, scenario, chance["scatter"] is not None))
+        sections.append(_laws_section(given, scenario, chance["scatter"] is not None, found.draw_delays))
     if output:
         record["scenario"] = str(output["designed.toml"])
         sections.append(Section("The new scenario", "It is written as designed.toml, and the report lists its inputs."))

@@ -60,6 +60,12 @@ def _saved(folder: Path) -> tuple[str, int, int] | None:
         return None
 
 
+def stored_identities(folder: Path, restart: bool) -> list[str]:
+    """The fingerprints of the sweeps in a folder that could go on, the latest first."""
+    places = [folder / RESTARTED, *([] if restart else [folder / REPLACING, folder])]
+    return [saved[0] for saved in map(_saved, places) if saved]
+
+
 def _older_rows(folder: Path) -> int:
     saved = json.loads((folder / RECORD).read_text(encoding="utf-8"))
     return int(saved.get("older_rows", 0) if saved.get("model") == MODEL else saved["rows"])

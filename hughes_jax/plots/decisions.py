@@ -15,7 +15,7 @@ __getattr__ = forwarded(__name__)
 
 
 def plot_spread(spread: Spread, ax: Axes | None = None) -> Axes:
-    """The chance that the evacuation is over by each time."""
+    """The chance that the evacuation is over by each time. Only quantiles that the samples support are marked."""
     ax, times = axes_or_new(ax), np.sort(spread.times[np.isfinite(spread.times)])
     ax.plot(times, (np.arange(times.size) + 0.5) / spread.samples, color=SIDE_COLOURS[0])
     for level in ("0.05", "0.5", "0.95"):
@@ -23,7 +23,9 @@ def plot_spread(spread: Spread, ax: Axes | None = None) -> Axes:
             ax.plot(time, float(level), "o", color=SIDE_COLOURS[0])
             ax.annotate(f"{time:.4g} s", (time, float(level)), (7, -11), textcoords="offset points")
     if spread.limit is not None:
-        ax.axvline(spread.limit, color=ACCENT, label=f"limit, {spread.limit:g} s")
+        ax.axvline(
+            spread.limit, color=ACCENT, label=f"limit, {spread.limit:g} s\nchance beyond it: {spread.exceedance_text}"
+        )
         ax.legend()
     ax.set(xlabel="evacuation time (s)", ylabel="chance that all are out", ylim=(-0.03, 1.03))
     return ax

@@ -70,11 +70,14 @@ class DesignTable(Table):
     total: Number | None = None
     target: Positive | None = None
     quantile: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    draw_delays: bool | None = None
 
     @model_validator(mode="after")
     def _one_goal(self) -> Self:
         if self.total is not None and self.target is not None:
             raise ValueError("Give a total or a target, not both")
+        if self.draw_delays is not None and self.quantile is None:
+            raise ValueError("draw_delays would be ignored without a quantile. Remove it, or add one")
         return self
 
 
