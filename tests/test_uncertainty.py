@@ -101,6 +101,7 @@ def test_bounds_and_counts_are_the_published_ones():
     assert chance_error(np.arange(32) < 8) == 1 / 32  # every set has one
 
 
+@pytest.mark.slow
 def test_a_design_for_a_quantile_draws_the_delays(ward):
     last = DELAY.ppf(0.9 ** (1 / 40))
     design = hj.design(ward, {MEDIAN: (20.0, 70.0)}, target=250.0, quantile=0.9, method=GRID)
@@ -109,11 +110,21 @@ def test_a_design_for_a_quantile_draws_the_delays(ward):
     assert abs(design.start_value - last - WALK) < 3 * design.value_error * last / 250 and design.value_error < 15
 
 
-def test_a_design_takes_the_samples_that_its_quantile_needs(ward, found, run, tmp_path):
-    table = f'\n[design]\nfree = {{ "{MEDIAN}" = [50.0, 60.0] }}\ndraw_delays = false\n'
-    for name, more in (("far", "quantile = 0.96"), ("absurd", "quantile = 0.999999"), ("idle", "")):
-        (tmp_path / f"{name}.toml").write_text((STORED / "ward.toml").read_text() + table + more)
-    design = found("design", "far.toml", "--cells", "8")
+def with_design(folder, more):
+    table = f'\n[design]\nfree = {{ "{MEDIAN}" = [50.0, 60.0] }}\ndraw_delays = false\n{more}'
+    (folder / "design.toml").write_text((STORED / "ward.toml").read_text() + table)
+    return "design", "design.toml", "--cells", "8"
+
+
+@pytest.mark.slow
+@pytest.mark.by_hand
+def test_a_design_takes_the_samples_that_its_quantile_needs(found, tmp_path):
+    design = found(*with_design(tmp_path, "quantile = 0.96"))
     assert design["samples"] == 8 * 74 and not design["draw_delays"]
     assert design["value"] == pytest.approx(DELAY.isf(0.5 / (36 + 0.96 * 8)) * 50 / 60 + WALK, rel=0.01)
-    assert "nearer to 0.5" in run("design", "absurd.toml")[2] and "ignored" in run("design", "idle.toml")[2]
+
+
+@pytest.mark.parametrize(("more", "cause"), [("quantile = 0.999999", "nearer to 0.5"), ("", "would be ignored")])
+def test_a_design_refuses_what_it_cannot_sample(run, tmp_path, more, cause):
+    status, _, err = run(*with_design(tmp_path, more))
+    assert status == 2 and cause in err

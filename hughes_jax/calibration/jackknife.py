@@ -77,10 +77,12 @@ class Uncertainty:
 
     def freedom(self, slope: Float[np.ndarray, "*shape free"]) -> Float[np.ndarray, "*shape"]:
         """Bell and McCaffrey's degrees of freedom: about one fewer than the runs that bear on each quantity."""
-        pulls = np.einsum("uij,...j->...ui", self.inverses, slope)
-        loads = np.einsum("uij,...uj->...ui", self.curvatures, pulls)
-        own, shared = np.sum(pulls * loads, axis=-1), np.einsum("...ui,ij,...uj->...u", loads, self.inverse, loads)
-        cross = np.einsum("...ui,...uj->...ij", loads, loads) @ self.inverse
+        pulls = np.einsum("uij,...j->...ui", self.inverses, slope, optimize=True)
+        loads = np.einsum("uij,...uj->...ui", self.curvatures, pulls, optimize=True)
+        solved = loads @ self.inverse
+        own, shared = np.sum(pulls * loads, axis=-1), np.sum(solved * loads, axis=-1)
+        # Either product has the same trace of its square, so take the smaller. A network has more weights than runs.
+        cross = solved @ loads.mT if loads.shape[-2] < loads.shape[-1] else loads.mT @ solved
         squares = np.sum(own * (own - 2 * shared), axis=-1) + np.einsum("...ij,...ji->...", cross, cross)
         most = max(len(self.curvatures) - 1, 1)
         mean = np.sum(own - shared, axis=-1)
@@ -88,7 +90,7 @@ class Uncertainty:
 
     def margin(self, quantity: Linearised) -> Float[np.ndarray, "..."]:
         """Half the width of the interval of each entry of `quantity`."""
-        variance = np.einsum("...i,ij,...j->...", quantity.slope, self.covariance, quantity.slope)
+        variance = np.sum(quantity.slope @ self.covariance * quantity.slope, axis=-1)
         return student(self.freedom(quantity.slope)) * np.sqrt(np.maximum(variance, 0))
 
     def is_unseen(self, slope: Float[np.ndarray, " free"]) -> bool:

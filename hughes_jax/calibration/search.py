@@ -97,10 +97,10 @@ class Descent:
         return place
 
     def visit(self, point: Vector) -> Place:
-        """Take a step to `point`, unless it has just been evaluated."""
+        """Take a step to `point`, unless it has just been solved."""
         rounding = 4 * np.finfo(jax.dtypes.canonicalize_dtype(float)).eps  # an optimiser works in JAX's precision
         for known in (self._last, self.best):
-            if np.allclose(point, known.point, rounding, rounding):
+            if np.isfinite(known.loss) and np.allclose(point, known.point, rounding, rounding):
                 return known
         self.count_step()
         return self._arrive(self._evaluated(point))
