@@ -33,6 +33,11 @@ def test_the_python_page(tmp_path, monkeypatch):
     assert np.all(np.diff(law(density)) <= 0) and np.abs(law(density) - hj.Weidmann()(density)).max() < 0.1
 
 
+def test_the_loop_of_gauss_newton_steps():
+    exec(blocks("docs/data.md", "python")[0], names := {})
+    np.testing.assert_allclose(np.exp(names["state"].params), [1.2, 4.5], rtol=1e-6)
+
+
 def test_the_kind_of_ones_own_runs_through_every_verb():
     first, *_, gate = blocks("docs/python.md", "python")
     exec(first.split("corridor =")[0] + gate, names := {})

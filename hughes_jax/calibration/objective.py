@@ -130,7 +130,8 @@ def _loss_and_gradient(options: tuple[Coordinates, bool], point: Array, unit: _U
         return (jnp.sum(_outputs(options[1], unit, options[0].values(point))[0] ** 2),) * 2
 
     mode = jax.jacfwd if getattr(unit[0], "forward_only", False) else jax.grad
-    return mode(loss, has_aux=True)(point)[::-1]
+    gradient, value = mode(loss, has_aux=True)(point)
+    return value, gradient
 
 
 def _figures_backwards(options: tuple[Coordinates, bool], point: Array, unit: _Unit) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ class OptaxSearch:
     ) -> Any:
         calls, wanted = jax.new_ref(jnp.zeros((), jnp.int32)), jax.new_ref(point)
 
-        def value_fn(trial: Array) -> Array:
+        def value_fn(trial: Array) -> Float[Array | np.ndarray, ""]:
             self.searches_lines = True
             call, there = calls[...], jax.lax.stop_gradient(trial)
             calls[...], wanted[...] = call + 1, jnp.where(call == answers.count, there, wanted[...])
