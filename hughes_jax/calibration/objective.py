@@ -126,7 +126,7 @@ def _jacobians(options: tuple[Coordinates, bool], point: Array, unit: _Unit) -> 
 
 
 def _loss_and_gradient(options: tuple[Coordinates, bool], point: Array, unit: _Unit) -> tuple[Array, Array]:
-    def loss(point: Array) -> tuple[Array, Array]:
+    def loss(point: Array) -> tuple[Array, ...]:
         return (jnp.sum(_outputs(options[1], unit, options[0].values(point))[0] ** 2),) * 2
 
     mode = jax.jacfwd if getattr(unit[0], "forward_only", False) else jax.grad
