@@ -1,6 +1,21 @@
 site_name: hughes_jax
 strict: true
-nav: [index.md, tutorial.md, files.md, floors.md, data.md, python.md, model.md, validation.md, limits.md, reference.md]
+nav:
+  - index.md
+  - tutorial.md
+  - own-fit.md
+  - initial-density.md
+  - many-scenarios.md
+  - files.md
+  - floors.md
+  - data.md
+  - python.md
+  - derivatives.md
+  - core.md
+  - model.md
+  - validation.md
+  - limits.md
+  - reference.md
 validation: { anchors: warn, omitted_files: warn }
 plugins:
   - search

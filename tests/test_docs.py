@@ -9,6 +9,7 @@ import pytest
 from support import ROOT
 
 import hughes_jax as hj
+from experiments.examples.manual_pictures import run_page
 from experiments.validation.cases import load_cases
 from hughes_jax.files.study_schema import StudyFile
 from hughes_jax.readers.schema.base import validated
@@ -57,6 +58,40 @@ def test_the_readme(capsys):
     truth = load_cases("queues")["hall-30"].derivatives["evacuation_time"]["corridor.left"]
     assert names["slopes"].corridor.left.width == pytest.approx(truth, rel=0.03)
     assert "10 s less delay in office saves" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_loop_of_ones_own_finds_the_laws_and_saves_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("own-fit")
+    speed, cost = names["loaded"]
+    assert [speed.free_speed, speed.gamma, cost.strength] == pytest.approx([1.2, 2.4, 6.0], rel=0.05)
+    np.testing.assert_allclose(names["checked"], names["expected"], atol=1)
+
+
+@pytest.mark.slow
+def test_the_profile_by_the_initial_density_predicts_godunovs_change(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("initial-density")
+    for part in (names["middles"] < 8, names["middles"] > 12):
+        halls = (names["hall"](names["density"] + step * part) for step in (0.1, -0.1))
+        more, fewer = (hj.simulate(hall, method=hj.Godunov(4000)).evacuation_time for hall in halls)
+        assert names["per_person"] @ part == pytest.approx(float(more - fewer) / 0.2, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_thousand_halls_match_godunovs_method(tmp_path, monkeypatch):
+    def truth(density, door):
+        corridor, crowd = hj.Corridor((0, 30), 4.0, 1.0, door), hj.Crowd([0, 30], [density])
+        hall = hj.Scenario(corridor, crowd, cost=hj.ConstantCost(), routing=hj.Routing(1.0))
+        return float(hj.simulate(hall, method=hj.Godunov(1000)).evacuation_time)
+
+    monkeypatch.chdir(tmp_path)
+    names = run_page("many-scenarios")
+    expected = [truth(*pair) for pair in zip(names["densities"][:20], names["doors"], strict=False)]
+    np.testing.assert_allclose(names["times"][:20], expected, rtol=0.02)
+    slope = np.mean([(truth(density, 1.55) - truth(density, 1.45)) / 0.1 for density in (1.0, 2.0)])
+    assert names["finished"].all() and names["slope"] == pytest.approx(slope, rel=0.05)
 
 
 def follow(block, run):

@@ -3,6 +3,7 @@
 import json
 import re
 
+import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hughes_jax.HughesWarning")
 
 @jax.jit
 def reverse(scenario):
-    return jax.grad(lambda scenario: hj.simulate(scenario, method=hj.Smooth(800)).evacuation_time)(scenario)
+    return jax.grad(lambda scenario: hj.simulate(scenario).evacuation_time)(scenario)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "linear-cost"])
@@ -27,7 +28,7 @@ def test_one_reverse_pass_matches_the_continuum(name):
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
     cost = case.reference()[2]
     if case.turning:
-        # One bare pass of 800 particles is rough where a jam lies beside an exit. `sensitivity` is within 2% there.
+        # One plain pass is rough where a jam lies beside an exit. `sensitivity` is within 2% there.
         assert case.error(gradient.crowd.density, gradient.cost.exponent) < (0.3 if name == "jam-near-exit" else 0.15)
     else:
         by_density, by_cost = case.errors(gradient.crowd.density, gradient.cost.exponent)
@@ -67,9 +68,9 @@ def test_forward_mode_matches_the_continuum_for_three_quantities():
         assert by_density < 0.03 and (by_cost < 0.03 or name == "mean_egress_time")  # that one is nearly 0
 
 
-def drain_time(door):
+def drain_time(door, method=None):
     corridor = hj.Corridor((0, 20), 2.0, "wall", door)
-    return hj.simulate(hj.Scenario(corridor, hj.Crowd([0, 20], [2.0])), method=hj.Smooth(400)).evacuation_time
+    return hj.simulate(hj.Scenario(corridor, hj.Crowd([0, 20], [2.0])), method=method or hj.Smooth(400)).evacuation_time
 
 
 @pytest.mark.slow
@@ -90,9 +91,44 @@ def test_a_reverse_pass_through_snapshots_gives_the_speed_of_the_tail():
     assert jax.jit(jax.grad(last_position))(1.0) == pytest.approx(3 / 4)
 
 
-def test_second_derivatives_are_refused():
+def twice_forwards(function):
+    return jax.jacfwd(jax.jit(jax.jacfwd(function)))
+
+
+@pytest.mark.parametrize(
+    ("route", "method"),
+    [
+        (jax.hessian, hj.Smooth(50)),
+        (twice_forwards, hj.Smooth(50, forward_only=True)),
+        (twice_forwards, hj.Grid(50, forward_only=True)),
+        (lambda function: jax.grad(jax.grad(function)), hj.Smooth(50, adjoint=diffrax.DirectAdjoint())),
+    ],
+    ids=["hessian", "particles forwards", "grid forwards", "an adjoint of one's own"],
+)
+def test_second_derivatives_are_refused_by_every_route(route, method):
     with pytest.raises(hj.InputError, match="Second derivatives"):
-        jax.eval_shape(jax.hessian(drain_time), 1.0)
+        jax.eval_shape(route(lambda door: drain_time(door, method)), 1.0)
+
+
+@pytest.mark.parametrize(
+    "method", [pytest.param(hj.Smooth(100), marks=pytest.mark.slow), hj.Grid(100)], ids=["particles", "grid"]
+)
+def test_a_failed_scenario_spoils_a_shared_gradient_only_if_it_is_not_masked(method):
+    def figures(flow, door):
+        problem = hj.Scenario(hj.Corridor((0, 20), 2.0, "wall", door), hj.Crowd([0, 20], [2.0]), doors=hj.Doors(flow))
+        found = hj.simulate(problem, method=method, times=[10.0])
+        others = [found.figure("left_share"), found.snapshots.density([1.0]).sum(), found.people_out(10.0).sum()]
+        return jnp.stack([found.evacuation_time, found.egress_quantile(0.5), *others]), found.finished
+
+    def total(flow, masks):
+        values, finished = jax.vmap(figures, (None, 0))(flow, jnp.array([1.0, -1.0, 0.5, jnp.nan]))
+        kept = jnp.where((finished | ~masks)[:, None], values, 0)
+        return kept[:, :2].sum() + 1e-9 * kept[:, 2:].sum()
+
+    slope = jax.jit(jax.grad(total))
+    # Through a door of width w, all 80 people take 80 / (flow w) seconds, and half of them half as long.
+    assert slope(1.3, True) == pytest.approx(-1.5 * 80 / 1.3**2 * (1 / 1.0 + 1 / 0.5), rel=0.03)
+    assert np.isnan(slope(1.3, False))
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Time values and gradients of batches of corridors, buildings and floors on JAX's device, and check them on the CPU."""
+"""Time values and gradients of batches of corridors, buildings and floors on JAX's device, checked on the CPU."""
 
 import argparse
 import functools

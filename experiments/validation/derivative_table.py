@@ -10,8 +10,8 @@ import numpy as np
 
 import hughes_jax as hj
 from experiments.tables import print_table
-from hughes_jax.numerics.solving import default_method
 from hughes_jax.cli.runtime import start_jax
+from hughes_jax.numerics.solving import default_method
 
 CELLS = 4000
 STEP = 0.02
@@ -33,7 +33,7 @@ class Setting:
 
 
 def settings() -> dict[str, Setting]:
-    crowd, greenshields = hj.Crowd([3.0, 9.0, 19.0], [1.7, 2.4]), hj.Greenshields(1.3, 5.0)
+    crowd, greenshields = hj.Crowd([3.0, 9.0, 17.0], [1.7, 2.4]), hj.Greenshields(1.3, 5.0)
     laws = ("speed.free_speed", "speed.jam_density")
     people = ("crowd.density[0]", "crowd.density[1]", "crowd.edges[1]", "crowd.edges[2]")
     arriving = hj.Scenario(
@@ -49,7 +49,7 @@ def settings() -> dict[str, Setting]:
             hj.Scenario(hj.Corridor((0, 20), 2.0), crowd, greenshields),
             (*people, *laws, "cost.exponent", "corridor.extent[1]", "corridor.width"),
             4.0,
-            (1.0, 4.0, 17.0, 19.0),
+            (0.4, 3.0, 16.0, 18.8),
         ),
         "a door and arrivals": Setting(
             arriving,
@@ -78,7 +78,9 @@ def outputs(setting: Setting, method: Any, scales: Any) -> dict[str, Any]:
         "people_out": solution.people_out(2 * time),
         "people_left_of": snapshots.people_left_of(points),
         "density": snapshots.density(points),
-        "positions": snapshots.positions[0, np.round(np.array(setting.shares) * (snapshots.positions.shape[1] - 1)).astype(int)],
+        "positions": snapshots.positions[
+            0, np.round(np.array(setting.shares) * (snapshots.positions.shape[1] - 1)).astype(int)
+        ],
         "turning_point": snapshots.turning_point,
     }
 

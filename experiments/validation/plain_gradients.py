@@ -50,7 +50,8 @@ def measure(name: str, group: str) -> dict[str, list[float]]:
 
 def in_checkout(folder: Path, name: str, group: str) -> dict[str, np.ndarray]:
     """The same in a process that imports the package from `folder`, and these cases from here."""
-    code = f"import hughes_jax, runpy, sys; sys.path.insert(0, {str(ROOT)!r}); runpy.run_path({__file__!r}, run_name='__main__')"
+    code = f"import hughes_jax, runpy, sys; sys.path.insert(0, {str(ROOT)!r})\n"
+    code += f"runpy.run_path({__file__!r}, run_name='__main__')"
     printed = run_python(["-c", code, "--only", name, "--set", group], folder, {}).printed
     return {key: np.array(values) for key, values in json.loads(printed).items()}
 

@@ -1,5 +1,7 @@
 """Who has yet to start moving."""
 
+import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -26,6 +28,8 @@ small one's time, however fine its grid.
 """
 DRAWN = 32
 """Where delays are drawn, so many of each group's last starters are drawn one by one. The rest follow the law."""
+DRAWN_STEPS = 4
+"""A drawn person starts over this many steps. A sudden start would have no derivative by its time."""
 
 
 def _ramp(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -42,6 +46,20 @@ def _survival(law: str, time: Scalar | Groups, first: Groups, second: Groups, st
     return special.gammaincc(second, time / first)
 
 
+def _time_of(excess: Callable[[Any, Array], Array], inputs: Any, like: Array, gentlest: float) -> Array:
+    """The seconds at which `excess(inputs, log_time)` falls through 0, with their derivative by the inputs."""
+
+    def halve(k: Int[Array, ""], root: Array) -> Array:
+        return root + jnp.where(excess(held, root) > 0, LOG_SECONDS, -LOG_SECONDS) * 0.5**k
+
+    held = jax.lax.stop_gradient(inputs)
+    root = jax.lax.fori_loop(1, HALVINGS, halve, jnp.zeros_like(like))
+    # A Newton step from the root gives it its derivative.
+    slope = jnp.minimum(jax.jvp(lambda root: excess(held, root), (root,), (jnp.ones_like(root),))[1], -gentlest)
+    miss = excess(inputs, root)
+    return jnp.exp(root - (miss - jax.lax.stop_gradient(miss)) / slope)
+
+
 class Delays(eqx.Module):
     """The groups that start late."""
 
@@ -54,19 +72,18 @@ class Delays(eqx.Module):
     """When all laws with no upper bound are cut."""
     draws: Float[Array, "drawn delays"] | None
     """For the last starters of each group, the latest first: the share of the law that lies beyond each."""
+    starts: Float[Array, "drawn delays"] | None = None
+    """And when each starts."""
 
     @classmethod
     def of(cls, laws: tuple[str, ...], values: Any, people: Groups, terms: tuple[Any, Any], seed: Any) -> "Delays":
         """`terms` are each group's `after` and `at_most`. With a `seed` the delays are drawn."""
         delays = cls(laws, values, people, *terms, jnp.zeros((), people.dtype), None)
-        return cls(
-            laws,
-            values,
-            people,
-            *terms,
-            delays._half_a_person_left(),
-            None if seed is None else _latest_draws(seed, people),
-        )
+        delays = dataclasses.replace(delays, cut=delays._half_a_person_left())
+        if seed is None:
+            return delays
+        delays = dataclasses.replace(delays, draws=_latest_draws(seed, people))
+        return dataclasses.replace(delays, starts=delays._drawn_starts())
 
     @property
     def is_cut(self) -> np.ndarray:
@@ -81,7 +98,7 @@ class Delays(eqx.Module):
             share = jnp.where(own, _survival(law, time, first, second, step), share)
         return share
 
-    def _beyond(self, time: Scalar, step: Scalar | float) -> Groups:
+    def _beyond(self, time: Scalar | Groups, step: Scalar | float) -> Groups:
         """The share of each group that starts after `time`."""
         after = 0.0 if self.after is None else self.after
         share = self._law(time, step) if self.after is None else self._law(jnp.maximum(time - after, 1e-9), step)
@@ -99,43 +116,42 @@ class Delays(eqx.Module):
         if not self.is_cut.any():
             return self.cut
 
-        def halves_left(delays: Delays, log_time: Scalar) -> Scalar:
+        def excess(delays: Delays, log_time: Scalar) -> Scalar:
             people = jnp.where(self.is_cut, delays.people + 1e-12, 0)
-            return 2 * jnp.sum(people * delays._beyond(jnp.exp(log_time), 1.0)) / jnp.minimum(jnp.sum(people), 1)
+            return 2 * jnp.sum(people * delays._beyond(jnp.exp(log_time), 1.0)) / jnp.minimum(jnp.sum(people), 1) - 1
 
-        def halve(k: Int[Array, ""], root: Scalar) -> Scalar:
-            return root + jnp.where(halves_left(held, root) > 1, LOG_SECONDS, -LOG_SECONDS) * 0.5**k
+        return _time_of(excess, self, self.cut, 1e-3)
 
-        held = jax.lax.stop_gradient(self)
-        root = jax.lax.fori_loop(1, HALVINGS, halve, jnp.zeros_like(self.cut))
-        # A Newton step from the root gives it its derivative.
-        slope = jnp.minimum(jax.jvp(lambda root: halves_left(held, root), (root,), (jnp.ones_like(root),))[1], -1e-3)
-        miss = halves_left(self, root)
-        return jnp.exp(root - (miss - jax.lax.stop_gradient(miss)) / slope)
+    def _drawn_starts(self) -> Float[Array, "drawn delays"]:
+        def excess(delays: Delays, log_times: Float[Array, "drawn delays"]) -> Float[Array, "drawn delays"]:
+            return jax.vmap(delays._beyond, (0, None))(jnp.exp(log_times), 1e-3) - delays.draws
+
+        assert self.draws is not None
+        return _time_of(excess, self, self.draws, 1e-9)
 
     def latest(self) -> Scalar:
         """About when the last person starts."""
         bounded = jnp.max(self.values, axis=1) + (0 if self.after is None else self.after)
         return jnp.max(jnp.where(self.is_cut, self.cut, bounded), initial=0.0)
 
-    def _as_drawn(self, share: Groups) -> Groups:
+    def _as_drawn(self, share: Groups, each_waits: Float[Array, "drawn delays"]) -> Groups:
         """Of each group, the share that waits while `share` of its law lies ahead."""
         assert self.draws is not None
         whole = jnp.clip(self.people[None] - np.arange(DRAWN, dtype=share.dtype)[:, None], 0, 1)
         rest = jnp.maximum(self.people - DRAWN, 0) * _ramp((share - self.draws[-1]) / (1 - self.draws[-1]))
-        waiting = jnp.sum(jnp.where(self.draws < share[None], whole, 0), axis=0) + rest
+        waiting = jnp.sum(each_waits * whole, axis=0) + rest
         return waiting / jnp.where(self.people > 0, self.people, 1)
 
     def waiting(self, clock: Scalar, step: Scalar, start_steps: int = START_STEPS) -> Groups:
         """The share of each group that waits during the step from `clock`."""
 
-        def until(time: Groups | Scalar, most_steps: Scalar | int) -> Array:
+        def until(time: Array, most_steps: Scalar | int) -> Array:
             steps = jnp.maximum(jnp.minimum(jnp.floor(2 * time / step), most_steps), 1)
             return _ramp(((time - clock) / step - 0.5) / steps + 0.5)
 
         share = self._beyond(clock + step / 2, step)
-        if self.draws is not None:
-            share = self._as_drawn(share)
+        if self.starts is not None:
+            share = self._as_drawn(share, until(self.starts, DRAWN_STEPS))
         elif self.is_cut.any():
             share = jnp.where(self.is_cut, share * until(self.cut, CUT_SECONDS / step), share)
         if "fixed" not in self.laws:
@@ -147,4 +163,4 @@ def _latest_draws(seed: Scalar, people: Groups) -> Float[Array, "drawn delays"]:
     """The least `DRAWN` of so many uniform numbers, in order, from the gaps between them (Rényi's representation)."""
     gaps = jax.random.exponential(jax.random.key(seed.astype(jnp.uint32)), (DRAWN, people.size), people.dtype)
     left = jnp.maximum(people[None] - np.arange(DRAWN, dtype=people.dtype)[:, None], 1)
-    return jax.lax.stop_gradient(jnp.minimum(-jnp.expm1(-jnp.cumsum(gaps / left, axis=0)), 1 - 1e-6))
+    return jnp.minimum(-jnp.expm1(-jnp.cumsum(gaps / left, axis=0)), 1 - 1e-6)

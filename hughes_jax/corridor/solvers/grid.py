@@ -95,7 +95,7 @@ def _expected_time(cells: CorridorCells) -> Scalar:
 
 
 def _softened(density: Cells) -> Cells:
-    """With each jump spread over a few cells. Else its derivative by its place would depend on where in a cell it is."""
+    """With each jump spread over a few cells, or the derivative by its place would depend on where in a cell it is."""
     for _ in range(SOFTENINGS):
         ends = jnp.pad(density, 1, mode="edge")
         density = (ends[:-2] + ends[2:]) / 4 + density / 2
