@@ -31,6 +31,16 @@ def _continued(plan: Plan) -> Int[np.ndarray, " arcs"]:
     return others
 
 
+def _forks(plan: Plan) -> Int[np.ndarray, " rows"]:
+    """For each row, the fork at which it offers people; or -1. A room's front is apart from its back."""
+    routes = plan.routes
+    names = [*map(routes.junction, range(len(routes.hops))), *(at for _, at in plan.inflows)]
+    places = [(name, row in routes.fronts) if routes.onward[row] else None for row, name in enumerate(names)]
+    forks = dict.fromkeys(place for place, options in zip(places, routes.onward, strict=True) if len(options) > 1)
+    index = {place: k for k, place in enumerate(forks)}
+    return np.array([index.get(place, -1) for place in places])
+
+
 class Junctions:
     """A row is an arc or an inflow: something that offers people to the arcs that follow it."""
 
@@ -42,6 +52,9 @@ class Junctions:
         self.leads_out = np.array(routes.hops) >= 0
         self.continued = _continued(plan)
         self.is_fork = np.array([len(row) > 1 for row in routes.onward])
+        forks = _forks(plan)
+        self.fork_count = int(forks.max()) + 1
+        self.forks = Link(forks, self.fork_count)
         self.rounds = int(self.leads_out.sum()) if routes.has_choice else max(routes.hops) + 1
         """No way out has more arcs than this."""
 

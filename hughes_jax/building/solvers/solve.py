@@ -18,6 +18,7 @@ from hughes_jax.building.solvers.delays import delays_of
 from hughes_jax.building.solvers.junctions import junctions_of
 from hughes_jax.building.solvers.lanes import Arcs, Traffic, flows_ahead
 from hughes_jax.building.solvers.mesh import Mesh
+from hughes_jax.building.solvers.press import Press
 from hughes_jax.building.solvers.stepper import BuildingStepper, State
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.cost import ConstantCost
@@ -161,8 +162,9 @@ def _start(building: Building, stepper: BuildingStepper, density: Cells) -> Stat
     if stepper.choice is not None:
         ahead = stepper.choice_at(zero).first_costs(building, density, density - stepper.waiting_density(density, zero))
     passing = by_arc if any(law == "fixed" for _, law in building.plan.delayed) else by_arc[:0]
-    people = building.people
-    return State(density, zero, entered, by_arc, by_arc, ahead, passing, people, zero, stepper.ending.start(people))
+    press, people = Press.none(stepper.junctions, zero), building.people
+    emptying = stepper.ending.start(people)
+    return State(density, zero, entered, by_arc, by_arc, ahead, passing, press, people, zero, emptying)
 
 
 def parts_at_an_edge(_: None, building: Building) -> Bool[Array, ""]:

@@ -13,6 +13,7 @@ from hughes_jax.building.solvers.choice import Choice, Directions, Split
 from hughes_jax.building.solvers.closing import Closing
 from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.building.solvers.lanes import Arcs
+from hughes_jax.building.solvers.press import Press, Rows
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.crowd import Arrivals
 from hughes_jax.numerics.autodiff import computed_once
@@ -23,7 +24,6 @@ from hughes_jax.numerics.links import TracedLink
 from hughes_jax.numerics.marching import Stepper
 
 Inflows = Float[Array, " inflows"]
-Rows = Float[Array, " rows"]
 HELD_UP = 0.05
 """An end has a queue when more than this share of those who could pass it do not."""
 TRICKLE = 0.01
@@ -45,6 +45,8 @@ class State(eqx.Module):
     """The cost from the end of each arc to safety; empty where nobody has a choice."""
     passing: Float[Array, " ends"]
     """What each end offered just before a group with a fixed delay set off in its lane; empty without such groups."""
+    press: Press | None
+    """None where there is no fork."""
     remaining: Scalar
     mean_steps: Scalar
     """How many steps people have spent inside, on average over all."""
@@ -155,15 +157,15 @@ class BuildingStepper(Stepper[State]):
         is_full = asked > room + 1e-10 * self.ending.level
         return jnp.where(is_full, room / jnp.where(is_full, asked, 1), 1)
 
-    def _merged(self, wanted: Split, room: Arcs) -> tuple[Rows, Arcs]:
-        """What each row sends on, and what each arc takes in. Merging flows share by their demands."""
+    def _merged(self, wanted: Split, room: Arcs) -> tuple[Split, Arcs]:
+        """What each row sends to each option, and what each arc takes in. Merging flows share by their demands."""
         asked = self.junctions.onward.sum(wanted)
         accepted = self._share_that_fits(asked, room)
-        return jnp.sum(wanted * self.junctions.onward.take(accepted), axis=0), asked * accepted
+        return wanted * self.junctions.onward.take(accepted), asked * accepted
 
-    def _through_junctions(
+    def _shared_out(
         self, offered: Rows, directions: Directions, room: Arcs, is_open: Split | float
-    ) -> tuple[Rows, Arcs]:
+    ) -> tuple[Split, Arcs]:
         """People first ask for the way that they prefer. Those who find it full then try the others.
 
         A room's doors also draw people by what they can take. Then all empty together as the queue ends, and the share
@@ -177,10 +179,21 @@ class BuildingStepper(Stepper[State]):
         sent, taken = self._merged(wanted, room)
         if directions.willing is None:
             return sent, taken
-        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, jnp.sum(wanted, axis=0) - sent))
+        spare, refused = (jnp.where(rest > 0, rest, 0) for rest in (room - taken, jnp.sum(wanted - sent, axis=0)))
         wishes = directions.willing * is_open * self.junctions.onward.take(spare)
         more = self._merged(wishes * self._share_that_fits(jnp.sum(wishes, axis=0), refused)[None], spare)
         return sent + more[0], taken + more[1]
+
+    def _through_junctions(
+        self, offered: Rows, press: Press | None, directions: Directions, room: Arcs, is_open: Split | float
+    ) -> tuple[Rows, Arcs, Press | None]:
+        """What each row sends on, what each arc takes in, and the new `press`."""
+        if press is None:
+            sent, taken = self._shared_out(offered, directions, room, is_open)
+            return jnp.sum(sent, axis=0), taken, None
+        wanted = press.wanted(offered, lambda people: self._shared_out(people, directions, room, is_open)[0], is_open)
+        sent, taken = self._merged(wanted, room)
+        return jnp.sum(sent, axis=0), taken, press.after(offered, sent, self.step)
 
     def _within_lanes(
         self, demand: Cells, room: Cells, moving: Cells | float, tailward: Cells | np.ndarray
@@ -214,8 +227,8 @@ class BuildingStepper(Stepper[State]):
             openness = self.closing.openness(state.steps * self.step, self.step)
             offered, is_open = offered * openness.leaving, openness.options
         arriving, in_all = self._outside(state)
-        sent, taken = self._through_junctions(
-            jnp.concatenate([offered, arriving]), directions, junctions.reverse.take(entry_room), is_open
+        sent, taken, press = self._through_junctions(
+            jnp.concatenate([offered, arriving]), state.press, directions, junctions.reverse.take(entry_room), is_open
         )
         leaving = jnp.where(junctions.exits.index >= 0, offered, sent[: offered.size])
         gone = leaving - junctions.reverse.take(taken)
@@ -238,6 +251,7 @@ class BuildingStepper(Stepper[State]):
             held=jax.lax.stop_gradient((ready - leaving) / (ready + TRICKLE * self.step)),
             ahead=directions.ahead,
             passing=passing,
+            press=press,
             remaining=remaining,
             mean_steps=state.mean_steps + (state.remaining + remaining) / (2 * self.people),
             emptying=self.ending.advance(state.emptying, able, state.remaining - remaining, state.steps),
