@@ -2,16 +2,17 @@
 
 import dataclasses
 
-import jax
+import equinox as eqx
 import numpy as np
 
 from hughes_jax.building.capacities import Capacities
 from hughes_jax.building.graphs import UNLIMITED, Digraph
 from hughes_jax.building.model import Building
 from hughes_jax.building.network import SAFETY
+from hughes_jax.core.derivatives import require_untraced
 
 SOURCE = ("source",)
-_capacity = jax.jit(lambda speed: speed.capacity())
+_capacity = eqx.filter_jit(lambda speed: speed.capacity())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +54,7 @@ def narrowest_cut(building: Building) -> Cut:
     It is the minimum cut of the flows that would empty the building in a trial time. That time is raised to the cut's
     own until no cut takes longer. Not for use under `jit`.
     """
+    require_untraced("narrowest_cut", building, "Use simulate's evacuation_time.")
     building, arcs = building.as_arrays().on_host(), len(building.plan.routes.hops)
     edges = _edges(building, Capacities.of(building, np.asarray(_capacity(building.speed))))
     groups = [

@@ -10,6 +10,7 @@ from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.model import Building
 from hughes_jax.core.checked import to_host
 from hughes_jax.core.closures import Closure
+from hughes_jax.core.derivatives import require_untraced
 from hughes_jax.core.method import Method
 from hughes_jax.core.patterns import matching
 from hughes_jax.core.status import Status
@@ -69,6 +70,7 @@ def losses(building: Building, *, at: float = 0.0, method: Method | None = None)
     """
     if not isinstance(building, Building):
         raise InputError("Only a building has exits and stairs to lose.")
+    require_untraced("losses", (building, at), "Simulate the building with_shut or with_closures.")
     if not 0 <= at < np.inf:
         raise InputError(f"The time of the loss is in seconds from the start, not {at}.")
     building, method = building.as_arrays(), building.discretise(method)

@@ -13,6 +13,8 @@ from hughes_jax.building.model import Building
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.solvers.queues import Queue, queues_in
 from hughes_jax.building.solvers.solve import Occupancy
+from hughes_jax.core.checked import is_traced
+from hughes_jax.core.derivatives import require_untraced
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Evacuation, Outflow
 from hughes_jax.core.status import Status
@@ -68,6 +70,7 @@ class BuildingSolution(Evacuation):
 
     def cut_off(self) -> dict[str, float]:
         """How many people closures have trapped in each place, or outside each inflow. Not under `jit`."""
+        require_untraced("cut_off", self, "Use finished, which is false if anyone is cut off.")
         if self.outflow.cut_off is None or self.status != Status.CUT_OFF:
             return {}
         plan, people = self.scenario.plan, np.asarray(self.outflow.cut_off)
@@ -76,7 +79,7 @@ class BuildingSolution(Evacuation):
 
     def require_finished(self) -> "BuildingSolution":
         """Return the solution, or raise `SolveError` with the cause. Not for use under `jit`."""
-        if not np.ndim(self.status) and (trapped := self.cut_off()):
+        if not is_traced(self) and not np.ndim(self.status) and (trapped := self.cut_off()):
             places = listed(f"{people:.3g} in {name!r}" for name, people in trapped.items())
             raise SolveError(f"{Status.CUT_OFF.advice} {sum(trapped.values()):.4g} people are cut off: {places}.")
         return super().require_finished()
@@ -92,6 +95,7 @@ class BuildingSolution(Evacuation):
 
     def people_in(self, occupancy: Occupancy | None = None) -> dict[str, Float[np.ndarray, " times"]]:
         """The people in each room and passage, at the times of the history or of the `snapshots`. Not under `jit`."""
+        require_untraced("people_in", (self, occupancy), "Use the snapshots' density, times their area.")
         found = jax.device_get(occupancy or self.history)
         place, people = np.where(found.mesh.way >= 0, found.mesh.place[found.mesh.way], -1), found.density * found.area
         return {name: people[:, place == k].sum(axis=1) for k, name in enumerate(self.scenario.plan.places)}
@@ -109,12 +113,14 @@ class BuildingSolution(Evacuation):
 
     def exit_clear_times(self) -> dict[str, float | None]:
         """When the last person passes each exit, or `None` if nobody does. Not under `jit`."""
+        require_untraced("exit_clear_times", self, "Use evacuation_time or people_out.")
         times, counts = jax.device_get((self.history.times, self.outflow.counts))
         last = self._last_times((times, total) for total in counts)
         return dict(zip(self.scenario.exit_names, last, strict=True))
 
     def clear_times(self) -> dict[str, float]:
         """When the last person leaves each room and passage that is used. Not under `jit`."""
+        require_untraced("clear_times", self, "Use evacuation_time or people_through.")
         places, history = self.scenario.plan.places, jax.device_get(self.history)
         times, through = history.times, history.through
         gone = np.cumsum(np.maximum(np.diff(through, axis=0, prepend=0), 0), axis=0)
@@ -124,6 +130,7 @@ class BuildingSolution(Evacuation):
 
     def queues(self) -> list[Queue]:
         """Every queue of at least one person, the longest lasting first. Not under `jit`."""
+        require_untraced("queues", self, "Use mean_egress_time or people_through.")
         history, building = jax.device_get(self.require_finished().history), self.scenario
         return queues_in(history, building.plan, min(1, 0.05 * building.head_count()))
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from hughes_jax.core.checked import is_traced
 from hughes_jax.core.leaves import Parameter
 from hughes_jax.core.method import Method
 from hughes_jax.core.quantities import Quantity
+from hughes_jax.errors import InputError
 
 NUDGES = (0.001, -0.001, 0.002, -0.002, 0.003, -0.003)
 """Relative changes to the crowd. Each moves it against the cells, which averages out their grain."""
@@ -48,6 +50,12 @@ class Differentiation:
     """Whether its reverse pass takes far longer to compile than to run."""
     by_place: str | None = None
     """A parameter of the role "data" whose derivative is wanted too, at the finer resolution."""
+
+
+def require_untraced(name: str, tree: Any, instead: str) -> None:
+    """Refuse, under any of JAX's transforms, an output that is worked out on the host."""
+    if is_traced(tree):
+        raise InputError(f"{name} has no derivative, and is not for use under jit, grad or vmap. {instead}")
 
 
 def crowds_among(inputs: Mapping[str, float], parameters: Mapping[str, Parameter]) -> list[list[str]]:

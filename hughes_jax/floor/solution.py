@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import to_host
+from hughes_jax.core.derivatives import require_untraced
 from hughes_jax.core.solution import Evacuation
 from hughes_jax.core.status import Status
 from hughes_jax.errors import SolveError
@@ -47,6 +48,7 @@ class FloorSolution(Evacuation):
 
     def maps(self) -> dict[str, np.ndarray]:
         """For each cell: `x`, `y`, `area`, `person_seconds`, `peak_density` and `clear_time`. Not under `jit`."""
+        require_untraced("maps", self, "Use the snapshots' density and person_seconds.")
         (frames, person_seconds, peak), mesh = to_host(self.require_finished()._kept()), self.mesh
         later = np.append(frames.times[1:], frames.times[-1])[:, None]
         clear = np.minimum(np.max(later * (frames.density > NOBODY), axis=0), float(self.evacuation_time))
