@@ -15,6 +15,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.core.kernels import at_least
 from hughes_jax.floor.links import Links
 from hughes_jax.floor.model import Floor
+from hughes_jax.numerics.arriving import due_by
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.delays import Delays
 from hughes_jax.numerics.ending import Emptying, Ending
@@ -35,8 +36,12 @@ ROUNDS = {True: 3, False: 24}
 
 A round carries a change one cell. With fewer, a growing queue raises the cost faster, and people walk away from it.
 """
+START_STEPS = 4
+"""A group with a fixed delay, or a stream of arrivals, sets in over this many steps."""
 PILLAR_COST = 30.0
 CLOSING_SECONDS, CLOSED_COST = 2.0, 1e4
+TURNING_STEPS = 8
+"""People turn from a shut door over this many steps. In one, that would have no derivative by the closure's time."""
 Fields = Float[Array, "exits cells"]
 Ways = list[Cells]
 Doorways = Float[Array, " doors"]
@@ -71,6 +76,15 @@ class Moves(NamedTuple):
     leaving: Cells
     room: Cells
     """The share of its greatest inflow that each cell takes."""
+
+
+class Closed(NamedTuple):
+    """Of each door, in one step."""
+
+    flow: Doorways
+    """The share of its flow that is lost."""
+    given_up: Doorways
+    """From 0 to 1 over `TURNING_STEPS`, centred on when it has shut, and on to 2."""
 
 
 class FloorStepper(Stepper[State]):
@@ -133,18 +147,20 @@ class FloorStepper(Stepper[State]):
         cost = felt + self.by_walls / at_least(felt, 1.0) ** 2
         return cost if self.free is None else cost + PILLAR_COST * (1 - self.free) ** 3
 
-    def _closed(self, steps: Scalar) -> Doorways | None:
+    def _closed(self, steps: Scalar) -> Closed | None:
         if self.closing_times is None:
             return None
         span = jnp.maximum(jnp.minimum(2 * self.closing_times, CLOSING_SECONDS), self.step)
         share = (self.clock(steps) + self.step / 2 - self.closing_times) / span + 0.5
-        return jnp.where((share >= 1) | (self.closing_times <= 0), 1, jnp.where(share < 0, 0, share))
+        share = jnp.where(self.closing_times <= 0, FAR, share)
+        given_up = (share - 1) * span / (TURNING_STEPS * self.step) + 0.5
+        return Closed(_least(at_least(share, 0.0), 1), _least(at_least(given_up, 0.0), 2))
 
     def _each(self, values: Cells) -> Fields:
         """The same for each exit. The derivative of a broadcast would be a slow sum, as in `_added`."""
         return jnp.stack([values] * len(self.links.exit_of))
 
-    def _through_door(self, to_exit: Fields, cost: Cells, closed: Doorways | None) -> tuple[Fields, Fields]:
+    def _through_door(self, to_exit: Fields, cost: Cells, closed: Closed | None) -> tuple[Fields, Fields]:
         """The cost to each exit by way of a cell's own door, and the share of the cell that goes that way."""
         links, is_near, near = self.links, self.at_door > 0, cost * self.to_door
         by_door, at_door = jnp.where(links.exit_of & is_near[None], self._each(near), FAR), self._each(self.at_door)
@@ -153,9 +169,15 @@ class FloorStepper(Stepper[State]):
             return by_door, share
         crossing = self._each(near + links.partners.take(near) + RIDGE * links.size)
         beyond, is_way = jax.vmap(links.partners.take)(to_exit), is_near & (links.partners.index >= 0)
-        is_way = (is_way if closed is None else is_way & (links.doors.take(closed) < 1))[None]
+        if closed is not None:
+            # Before a shut door the cost rises by a cell's own in each round. This brings it up to that pace.
+            given_up = links.doors.take(closed.given_up)
+            beyond = beyond + self._each(
+                given_up**2 * cost * (TURNING_STEPS / 2 * ROUNDS[self.floor.has_memory] * links.size)
+            )
+            is_way = is_way & (given_up < 2)
         is_best = jnp.clip(3 * (to_exit - beyond) / crossing - 1.5, 0, 1)
-        return jnp.where(is_way, beyond + crossing, by_door), jnp.where(is_way, at_door * is_best, share)
+        return jnp.where(is_way[None], beyond + crossing, by_door), jnp.where(is_way[None], at_door * is_best, share)
 
     def _renewed(self, around: list[Fields], by_door: Fields, cost: Cells) -> Fields:
         """One round of the upwind eikonal update. It forgets the old cost, so that costs can rise."""
@@ -164,17 +186,26 @@ class FloorStepper(Stepper[State]):
         apart = _least(jnp.abs(first - second), own)
         return _least(_least(first, second) + (apart + jnp.sqrt(2 * own**2 - apart**2)) / 2, by_door)
 
-    def _choice(self, state: State, closed: Doorways | None) -> tuple[Fields | float, Float[Array, " exits"]]:
+    def _logit(self, costs: Fields, blur: Scalar) -> Fields:
+        odds = computed_once(jnp.exp((jax.lax.stop_gradient(functools.reduce(_least, costs))[None] - costs) / blur))
+        return odds / self._each(_added(odds))
+
+    def _choice(self, state: State, closed: Closed | None) -> tuple[Fields | float, Float[Array, " exits"]]:
         """The share of each cell that heads for each exit, and the tolls after one damped Newton step."""
         exits, size = state.tolls.size, self.links.size
         if exits == 1:
             return 1.0, state.tolls
         queueing = self.floor.routing.queueing
         blur = jnp.hypot(BLUR * jnp.minimum(queueing, 1), size / 2)
-        tolls = state.tolls if closed is None else state.tolls + jnp.where(closed[:exits] < 1, 0, CLOSED_COST)
-        costs = state.to_exit + tolls[:, None]
-        odds = computed_once(jnp.exp((jax.lax.stop_gradient(functools.reduce(_least, costs))[None] - costs) / blur))
-        share = odds / self._each(_added(odds))
+        if closed is None:
+            share = self._logit(state.to_exit + state.tolls[:, None], blur)
+        else:
+            given_up = closed.given_up[:exits]
+            before, after = (
+                self._logit(state.to_exit + (state.tolls + jnp.where(is_shut, CLOSED_COST, 0))[:, None], blur)
+                for is_shut in (given_up >= 1, given_up > 0)
+            )
+            share = before + jnp.max(jnp.where(given_up < 1, given_up, 0)) * (after - before)
         people, flows = share * self._each(state.density * size**2), self.capacities[:exits]
         price = queueing * self.floor.speed.free_speed / flows
         miss = price * jnp.sum(people, axis=1) - state.tolls
@@ -185,7 +216,7 @@ class FloorStepper(Stepper[State]):
         change = (miss - common) / slope
         return share, state.tolls + common + jnp.clip(change, -4 * blur, 4 * blur)
 
-    def _directions(self, state: State, closed: Doorways | None, cost: Cells) -> tuple[Ways, Cells, Fields, Array]:
+    def _directions(self, state: State, closed: Closed | None, cost: Cells) -> tuple[Ways, Cells, Fields, Array]:
         """The share of each cell that heads each way, and that for its door; the new costs; and the new tolls."""
         around = self.links.around(state.to_exit, FAR)
         by_door, through = self._through_door(state.to_exit, cost, closed)
@@ -205,8 +236,10 @@ class FloorStepper(Stepper[State]):
         if not self.floor.arrivals:
             return 0.0, state.entered, 0.0
         size, clock = self.links.size, self.clock(state.steps + 1)
-        due = jnp.stack([inflow.by(clock) for inflow in self.floor.arrivals]) * (state.steps >= self.settling)
         widths = np.array([line.length for _, line in self.floor.layout.entries], room.dtype)
+        entries, blur = zip(self.floor.arrivals, widths, strict=True), START_STEPS * self.step
+        due = jnp.stack([due_by(inflow, clock, self.flow.capacity * width, blur) for inflow, width in entries])
+        due = due * (state.steps >= self.settling)
         places = self.entries * (room * self.flow.capacity * self.step)[None] * widths[:, None]
         most = jnp.sum(places, axis=1)
         coming = _least(due - state.entered, most)
@@ -240,13 +273,13 @@ class FloorStepper(Stepper[State]):
             sent.append(computed_once(_least(_least(demand * np.maximum(face, 1), free) * way * ahead, face * most)))
         return sent
 
-    def _leaving(self, asked: Cells, room: Cells, closed: Doorways | None) -> tuple[Cells, Doorways]:
+    def _leaving(self, asked: Cells, room: Cells, closed: Closed | None) -> tuple[Cells, Doorways]:
         """What each cell sends through its door, and the people who pass each."""
         links = self.links
         if links.partners is not None:
             asked = asked * jnp.where(links.partners.index >= 0, links.partners.take(room), 1)
         wanted = links.doors.sum(asked) * links.size**2
-        most = self.capacities * self.step * (1.0 if closed is None else 1 - closed)
+        most = self.capacities * self.step * (1.0 if closed is None else 1 - closed.flow)
         passed = jnp.where(wanted > most, most / jnp.where(wanted > most, wanted, 1), 1)
         return computed_once(asked * links.doors.take(passed)), wanted * passed
 
@@ -254,7 +287,9 @@ class FloorStepper(Stepper[State]):
         """Where people go in the next step."""
         has_begun, waiting = state.steps >= self.settling, state.waiting
         if waiting.size:
-            waiting = jnp.where(has_begun, self.delays.waiting(at_least(self.clock(state.steps), 0.0), self.step, 4), 1)
+            waiting = jnp.where(
+                has_begun, self.delays.waiting(at_least(self.clock(state.steps), 0.0), self.step, START_STEPS), 1
+            )
         moving = state.density + self.standing(state.waiting - waiting)
         density, closed = computed_once(moving + self.standing(waiting)), self._closed(state.steps)
         # A pressure that was one step old would drive the stream into stripes.

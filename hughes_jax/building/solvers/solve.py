@@ -182,9 +182,8 @@ def parts_at_an_edge(_: None, building: Building) -> Bool[Array, ""]:
 
 def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]) -> Occupancy:
     stepper, outside = prepared.stepper, states.entered
-    if (arrivals := stepper.arrivals) is not None:
-        arrived = jax.vmap(lambda t: jax.vmap(Arrivals.by, (0, None))(arrivals, t))(states.steps * stepper.step)
-        outside = arrived - states.entered
+    if stepper.arrivals is not None:  # a whole inflow may come within one step, and wait
+        outside = jax.vmap(stepper.arrived, (0, None))(states.steps, stepper.most_arriving + stepper.people) - outside
     return Occupancy(
         mesh=prepared.mesh,
         times=times,

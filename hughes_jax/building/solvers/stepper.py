@@ -16,6 +16,7 @@ from hughes_jax.building.solvers.lanes import Arcs
 from hughes_jax.building.solvers.press import Press, Rows
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.crowd import Arrivals
+from hughes_jax.numerics.arriving import due_by
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.delays import Delays
 from hughes_jax.numerics.ending import Emptying, Ending
@@ -28,6 +29,8 @@ HELD_UP = 0.05
 """An end has a queue when more than this share of those who could pass it do not."""
 TRICKLE = 0.01
 """Fewer people a second than this are no queue."""
+ARRIVING_STEPS = 8
+"""A change in the rate of arrivals is spread over this many steps."""
 SHARP = 0.05
 """Between two stored states, no count departs from a straight line by more than this much of a person."""
 
@@ -146,11 +149,16 @@ class BuildingStepper(Stepper[State]):
             )
         return Directions(self.tailward, (self.junctions.onward.index >= 0).astype(self.step.dtype), None, state.ahead)
 
+    def arrived(self, steps: Scalar, most: Inflows) -> Inflows:
+        """Who has come by each inflow after `steps`, if at `most` so many come in a step."""
+        blur = ARRIVING_STEPS * self.step
+        return jax.vmap(due_by, (0, None, 0, None))(self.arrivals, steps * self.step, most / self.step, blur)
+
     def _outside(self, state: State) -> tuple[Inflows, Inflows]:
         """Who is ready to come in by each inflow, and how many come by it in all."""
         if self.arrivals is None:
             return state.entered, state.entered
-        arrived = jax.vmap(Arrivals.by, (0, None))(self.arrivals, (state.steps + 1) * self.step)
+        arrived = self.arrived(state.steps + 1, self.most_arriving)
         return jnp.minimum(arrived - state.entered, self.most_arriving), self.arrivals.people[:, -1]
 
     def _share_that_fits(self, asked: Array, room: Array) -> Array:
@@ -248,7 +256,7 @@ class BuildingStepper(Stepper[State]):
             steps=state.steps + 1,
             entered=entered,
             through=state.through + gone,
-            held=jax.lax.stop_gradient((ready - leaving) / (ready + TRICKLE * self.step)),
+            held=(ready - leaving) / (ready + TRICKLE * self.step),
             ahead=directions.ahead,
             passing=passing,
             press=press,
