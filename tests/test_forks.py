@@ -5,6 +5,7 @@ import pytest
 
 import hughes_jax as hj
 from experiments.validation.forks import WITHIN, door_widths, error, forks, plain_slopes, wide_slopes
+from hughes_jax.core.derivatives import UNSURE
 
 NEAR = "passages.near.to_door"
 
@@ -44,7 +45,7 @@ def test_everyone_who_passes_a_fork_gets_out_and_no_door_passes_more_than_its_fl
 @pytest.mark.slow
 def test_sensitivity_is_sure_where_it_holds_and_unsure_at_a_bend():
     found = hj.sensitivity(BUSY)
-    assert error(np.array([found.parameters[name] for name in door_widths(BUSY)]), wide_slopes(BUSY)) < 0.05
+    assert error(np.array([found.parameters[name] for name in door_widths(BUSY)]), wide_slopes(BUSY)) < UNSURE
     assert not found.unsure
     with pytest.warns(hj.HughesWarning) as caught:
         assert hj.sensitivity(BENT).unsure

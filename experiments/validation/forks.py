@@ -153,7 +153,7 @@ def wide_slopes(building: hj.Building, step: float = STEP) -> Doors:
         [_time(hj.with_parameters(building, {name: width + way})) for way in (step, -step)]
         for name, width in door_widths(building).items()
     ]
-    return -np.diff(np.array(ends))[:, 0] / (2 * step)
+    return np.array([float(more - less) for more, less in ends]) / (2 * step)
 
 
 def error(slopes: Doors, wide: Doors) -> float:

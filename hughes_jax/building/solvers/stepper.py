@@ -151,6 +151,7 @@ class BuildingStepper(Stepper[State]):
 
     def arrived(self, steps: Scalar, most: Inflows) -> Inflows:
         """Who has come by each inflow after `steps`, if at `most` so many come in a step."""
+        assert self.arrivals is not None
         blur = ARRIVING_STEPS * self.step
         return jax.vmap(due_by, (0, None, 0, None))(self.arrivals, steps * self.step, most / self.step, blur)
 
