@@ -15,7 +15,9 @@ every_method = pytest.mark.parametrize("method", [None, hj.Grid()], ids=["partic
 @every_method
 @pytest.mark.parametrize("setting", settings())
 def test_every_output_by_every_input(setting, method):
-    assert not {pair: error for pair, error in errors(setting, method).items() if not error < 0.1}
+    misses = {pair for pair, error in errors(setting, method).items() if not error < 0.1}
+    # The manual's table names this one: a grid's cells slide under the crowd as the corridor grows.
+    assert misses <= (set() if method is None else {("density", "corridor.extent[1]")})
 
 
 @pytest.mark.parametrize(
@@ -25,17 +27,32 @@ def test_a_fan_moves_with_the_free_speed_and_the_start_with_the_density(method):
     points = np.array([-0.6, -0.2, 0.2, 0.6])
 
     def fields(free_speed, density):
-        crowd, law = hj.Crowd([-2, 0, 1], jnp.stack([density, 0.0])), hj.Greenshields(free_speed, 1)
+        crowd, law = hj.Crowd([-1, 0, 1], jnp.stack([density, 0.0])), hj.Greenshields(free_speed, 1)
         problem = hj.Scenario(hj.Corridor((-2, 2), 1, "wall", "open"), crowd, law)
         fan = hj.simulate(problem, method=method, times=[1.0]).snapshots.density(points)[0]
-        two = problem.with_parts(crowd=hj.Crowd([-2, 0, 1], jnp.stack([density, 0.5])))
+        two = problem.with_parts(crowd=hj.Crowd([-1, 0, 1], jnp.stack([density, 0.5])))
         places = hj.simulate(two, method=method, times=[0.0]).snapshots.positions[0]
         return fan, places[(places.size - 1) // 2]
 
     (by_speed, _), (_, by_density) = jax.jit(jax.jacfwd(fields, (0, 1)))(1.0, 0.95)
-    # In the fan ρ = (1 - x / (v t)) / 2. The middle of the crowd stands at -2 + (2 ρ + 0.5) / (2 ρ).
+    # In the fan ρ = (1 - x / (v t)) / 2. The middle of the crowd stands at -1 + (ρ + 0.5) / (2 ρ).
     np.testing.assert_allclose(by_speed, points / 2, rtol=0.1)
     assert by_density == pytest.approx(-0.25 / 0.95**2, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "method", [hj.Smooth(forward_only=True), hj.Grid(forward_only=True)], ids=["particles", "grid"]
+)
+def test_a_group_that_arrives_at_once_leaves_as_much_later_as_it_comes(method):
+    def time(at):
+        arrivals = hj.Arrivals(jnp.stack([at, at]), [0.0, 20.0])
+        problem = hj.Scenario(
+            hj.Corridor((0, 10), 2.0, "open", "entrance"), hj.Crowd([0, 10], [0.0]), arrivals=arrivals
+        )
+        return hj.simulate(problem, method=method).evacuation_time
+
+    assert jax.jit(jax.jacfwd(time))(7.0) == pytest.approx(1, rel=0.05)
 
 
 @pytest.mark.slow

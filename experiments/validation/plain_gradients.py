@@ -16,7 +16,7 @@ from experiments.tables import print_table
 from experiments.validation.cases import load_cases
 
 ROOT = Path(__file__).parents[2]
-METHODS = ["default", "smooth:200", "smooth:3200", "grid:1000", "grid:2000"]
+METHODS = ["default", "smooth:200", "smooth:2000", "grid:1000", "grid:2000"]
 ONE_EXIT = "default, one exit"
 
 

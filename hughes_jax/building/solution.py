@@ -15,6 +15,7 @@ from hughes_jax.building.solvers.queues import Queue, queues_in
 from hughes_jax.building.solvers.solve import Occupancy
 from hughes_jax.core.checked import is_traced
 from hughes_jax.core.derivatives import require_untraced
+from hughes_jax.core.masking import maskable
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Evacuation, Outflow
 from hughes_jax.core.status import Status
@@ -84,6 +85,7 @@ class BuildingSolution(Evacuation):
             raise SolveError(f"{Status.CUT_OFF.advice} {sum(trapped.values()):.4g} people are cut off: {places}.")
         return super().require_finished()
 
+    @maskable
     def people_through(self, name: str, t: Any) -> Float[Array, "..."]:
         """How many have passed an exit, or a door by its dotted name, by time(s) `t`, the way that most go."""
         plan = self.scenario.plan

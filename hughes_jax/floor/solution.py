@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import to_host
 from hughes_jax.core.derivatives import require_untraced
+from hughes_jax.core.masking import maskable
 from hughes_jax.core.solution import Evacuation
 from hughes_jax.core.status import Status
 from hughes_jax.errors import SolveError
@@ -38,6 +39,7 @@ class FloorSolution(Evacuation):
     def _kept(self) -> Any:
         return self.kept_history or simulate(self.scenario, method=self.method, history=True).kept_history
 
+    @maskable
     def people_through(self, name: str, t: Any) -> Float[Array, "..."]:
         """How many have passed an exit or an opening by time(s) `t`."""
         if name in self.scenario.exit_names or name not in self.scenario.counted_places:

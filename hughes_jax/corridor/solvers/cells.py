@@ -10,6 +10,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.corridor.geometry import Entrance
 from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.snapshots import Snapshots
+from hughes_jax.numerics.arriving import due_by
 from hughes_jax.numerics.flow import Cells, Flow
 
 BLOCK = 32
@@ -81,13 +82,20 @@ class CorridorCells(eqx.Module):
             return cells_to_reach(cost, jnp.sum(cost) / 2)
         return cells_to_reach(2 * cost + (prices[0] + prices[1]) * density, jnp.sum(cost + prices[1] * density))
 
-    def admitted(self, clock: Scalar, entered: Scalar, room: Cells) -> tuple[Cells | float, Scalar, Scalar | float]:
-        """Let in who has arrived by `clock` and finds `room`: the people for each cell, all so far, and the rest."""
+    def admitted(
+        self, clock: Scalar, entered: Scalar, room: Cells, blur: Scalar | None = None
+    ) -> tuple[Cells | float, Scalar, Scalar | float]:
+        """Let in who has arrived by `clock` and finds `room`: the people for each cell, all so far, and the rest.
+
+        With `blur`, each change in the rate of arrivals is spread over so many seconds.
+        """
         arrivals = self.scenario.arrivals
         if arrivals is None:
             return 0.0, entered, 0.0
         first = 0 if isinstance(self.scenario.corridor.left, Entrance) else self.count - 1
-        entering = jnp.minimum(arrivals.by(clock) - entered, room[first])
+        most = self.flow.capacity * self.scenario.corridor.width
+        due = arrivals.by(clock) if blur is None else due_by(arrivals, clock, most, blur)
+        entering = jnp.minimum(due - entered, room[first])
         return (
             jnp.where(np.arange(self.count) == first, entering, 0),
             entered + entering,

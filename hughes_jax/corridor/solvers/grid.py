@@ -13,7 +13,7 @@ from hughes_jax.core.method import Grid
 from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import status_of
 from hughes_jax.corridor.model import Scenario
-from hughes_jax.corridor.solvers.cells import CorridorCells
+from hughes_jax.corridor.solvers.cells import CorridorCells, mean_over_cells
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.blending import TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.numerics.ending import Emptying, Ending
@@ -21,7 +21,9 @@ from hughes_jax.numerics.flow import Cells, with_peaks
 from hughes_jax.numerics.marching import Stepper, march
 
 COURANT = 0.9
-SOFTENINGS = 4
+SHIFTS, SOFTENINGS = 16, 6
+"""The crowd is averaged over so many shifts within a cell, and then so many times over neighbouring cells."""
+ARRIVAL_STEPS = 8
 
 
 class _State(eqx.Module):
@@ -65,7 +67,9 @@ class _Stepper(Stepper[_State]):
         demand, supply = cells.flow.demand_and_supply(state.density)
         share = self._share_leftward(state.density)
         gains, leaving = self._gains_and_leaving(share, demand, supply)
-        entering, entered, outside = cells.admitted(clock, state.entered, supply * people_per_flow)
+        entering, entered, outside = cells.admitted(
+            clock, state.entered, supply * people_per_flow, ARRIVAL_STEPS * self.step
+        )
         density = state.density + (gains * people_per_flow + entering) * (1 / cells.area)
         remaining = jnp.sum(density) * cells.area + outside
         # Each exit has its own end, or two that nearly tie would blur into one.
@@ -94,8 +98,16 @@ def _expected_time(cells: CorridorCells) -> Scalar:
     return 1.25 * waiting + walking + (0 if scenario.arrivals is None else scenario.arrivals.times[-1])
 
 
-def _softened(density: Cells) -> Cells:
-    """With each jump spread over a few cells, or the derivative by its place would depend on where in a cell it is."""
+def _softened(cells: CorridorCells) -> Cells:
+    """The crowd with each jump spread over a few cells, or the derivative by its place would depend on the cells'."""
+    crowd, edges = cells.scenario.crowd, cells.edges
+    length, inner = edges[1] - edges[0], np.pad(np.ones(cells.count - 1, edges.dtype), 1)
+
+    def with_edges_moved(share: Scalar) -> Cells:
+        moved = edges + share * length * inner
+        return mean_over_cells(crowd.edges, crowd.density, moved) * (1 + share * np.diff(inner))
+
+    density = jnp.mean(jax.vmap(with_edges_moved)((jnp.arange(SHIFTS, dtype=edges.dtype) + 0.5) / SHIFTS - 0.5), axis=0)
     for _ in range(SOFTENINGS):
         ends = jnp.pad(density, 1, mode="edge")
         density = (ends[:-2] + ends[2:]) / 4 + density / 2
@@ -105,7 +117,7 @@ def _softened(density: Cells) -> Cells:
 def solve_on_grid(scenario: Scenario, grid: Grid, times: Float[Array, " times"] | None) -> Run:
     """Run until the corridor is empty, taking snapshots at the increasing `times`."""
     cells, people = CorridorCells.of(scenario, grid.cells), scenario.people
-    (fastest, one_peak), density = cells.flow.fastest_wave(), _softened(cells.initial_density())
+    (fastest, one_peak), density = cells.flow.fastest_wave(), _softened(cells)
     step = COURANT * scenario.corridor.length / grid.cells / fastest
     # An endless crowd ends the loop at once, where a scenario that is out of range might never empty.
     ending = Ending.of_continuum(jnp.where(scenario.is_valid() & one_peak, jnp.where(people > 0, people, 1), jnp.inf))

@@ -25,6 +25,8 @@ COURANT = 0.9
 """Up to 1, Euler's method keeps particles in order. Close to 1, its error cancels most of the particles' own."""
 DOOR_RAMP_STEPS = 2.0
 """People slow down over this many steps' walk before a door. An abrupt change would hide the door from the gradient."""
+RELEASE_STEPS = 4.0
+"""One who arrives speeds up over this many steps, or the derivative by that time would depend on where steps fall."""
 
 
 def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
@@ -105,7 +107,7 @@ class Streams(eqx.Module):
             limit = limit + (law.free_speed - limit) * away**2 * (3 - 2 * away)
             speeds = jnp.where(speeds > limit, limit, speeds)
         if self.scenario.arrivals is not None:
-            speeds = speeds * jnp.clip((time - self.release) / self.step + 0.5, 0, 1)
+            speeds = speeds * within((time - self.release) * (1 / (RELEASE_STEPS * self.step)) + 0.5, 0, 1)
         return speeds
 
     def positions(self, distances: PerParticle, weights: PerParticle) -> Float[Array, " particles"]:

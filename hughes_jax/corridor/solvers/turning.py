@@ -1,11 +1,10 @@
 """The smoothed assignment of particles to exits, and how it moves when people turn round.
 
 One real number, the split, says who walks which way: a particle belongs to the left stream with weight
-sigmoid((split - rank) / width). So the mass that goes each way is continuous in every parameter. docs/model.md
+sigmoid((split - rank) / width). So the mass that goes each way is continuous in every parameter. docs/core.md
 gives the reason for each constant here.
 """
 
-import math
 from typing import Any
 
 import equinox as eqx
@@ -25,13 +24,9 @@ FEWEST_CELLS = 800
 """Below this many cells it stays as it is here, since any less would let single particles show in the gradient."""
 VACUUM_WIDTHS = 24.0
 """A vacuum counts as up to this many widths of rank, so that groups on its two sides are told apart sharply."""
-JOIN_BEHIND_WIDTHS = 0.6
-"""People who turn join the other stream this far behind its tail, so as not to thin out those already in it."""
 REACTION_STEPS = 4
 """The time in which people react to the turning point, in stable steps of walking. It too shrinks with the cells."""
-RELAXATION = 0.8
-"""The share of a full Newton step towards the turning point that the split takes in that time."""
-SOFTNESS_WIDTHS = 0.12
+SOFTNESS_WIDTHS = 0.2
 """Turning fades in and out over this much overshoot. A sharp stop would freeze the cost's ripple into the gradient."""
 FASTEST_SHIFT_WIDTHS = 3.0
 NEGLIGIBLE_LOGIT = -9.0
@@ -122,12 +117,11 @@ class Assignment(eqx.Module):
         _, overshoot, slope = self._survey(streams, weights, distances)
         softness, fastest = SOFTNESS_WIDTHS * self.width, FASTEST_SHIFT_WIDTHS * self.width
         surplus = softness * jax.nn.softplus(overshoot / (slope * softness))
-        shift = fastest * jnp.tanh(RELAXATION * (surplus[1] - surplus[0]) / fastest)
+        shift = fastest * jnp.tanh((surplus[1] - surplus[0]) / fastest)  # a Newton step towards the turning point
 
         # People turn where they stand: a particle moves to the mass-weighted mean of its old place and its twin's.
         gain, reaction = jnp.maximum(jnp.stack([shift, -shift]), 0) / self.width, REACTION_STEPS * streams.step
-        behind = (1 - weights) / (1 + weights * (math.expm1(JOIN_BEHIND_WIDTHS)))
-        return shift / reaction, behind * ((-jnp.expm1(-gain) if whole_step else gain) / reaction)[:, None]
+        return shift / reaction, (1 - weights) * ((-jnp.expm1(-gain) if whole_step else gain) / reaction)[:, None]
 
     def _survey(
         self, streams: Streams, weights: PerParticle, distances: PerParticle
