@@ -39,6 +39,15 @@ def test_the_loop_of_gauss_newton_steps():
     np.testing.assert_allclose(np.exp(names["state"].params), [1.2, 4.5], rtol=1e-6)
 
 
+@pytest.mark.slow
+def test_the_cores_page():
+    names = run_page("core")
+    truth = hj.simulate(names["scenario"], method=hj.Godunov(4000), times=[0.0, 5.0])
+    times = [names["adaptive"].evacuation_time, names["evacuation_time"]]
+    np.testing.assert_allclose(times, truth.evacuation_time, rtol=0.015)
+    np.testing.assert_allclose([names["root"], names["turning_points"][1]], truth.snapshots.turning_point, atol=0.2)
+
+
 def test_the_kind_of_ones_own_runs_through_every_verb():
     first, *_, gate = blocks("docs/python.md", "python")
     exec(first.split("corridor =")[0] + gate, names := {})

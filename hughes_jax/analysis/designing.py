@@ -12,7 +12,6 @@ from tqdm import tqdm
 
 from hughes_jax import limits
 from hughes_jax.analysis.bundle import Bundle, Point, Visit
-from hughes_jax.analysis.differences import wide_slopes
 from hughes_jax.analysis.places import without_grain
 from hughes_jax.analysis.sampling_error import samples_needed
 from hughes_jax.analysis.sensitivity import passes
@@ -38,10 +37,6 @@ TIME = Quantity("evacuation_time")
 FINER = 4
 SEARCH_SAMPLES, CHECK_SAMPLES = 64, 512
 """Both grow in proportion for a quantile that the first cannot support."""
-MOVE_THE_DRAWS = ("delay", "delay's shape", "people", "density")
-"""A drawn person starts at once, so the program's derivative by these misses that the last one starts later."""
-REACH = 0.05
-"""Their slopes are differences over this share of their range each way."""
 CLOSE = 1e-3
 """A time meets its target to this share."""
 CLOSE_TRIES = 4
@@ -160,14 +155,8 @@ class _Timer:
             return np.nan, np.zeros(point.size)
         is_place = ~_are_sizes(self.scenario, self.bounds)
         places = dict(itertools.compress(self.bounds.items(), is_place))
-        moves_draws = _have_roles(self.scenario, self.bounds, MOVE_THE_DRAWS) & self._draws_delays
-        reach = {
-            name: REACH * (high - low) for name, (low, high) in itertools.compress(self.bounds.items(), moves_draws)
-        }
         for slopes, k in zip(rows[:, 1:], np.flatnonzero(weights), strict=True):
             slopes[is_place] = without_grain(slopes[is_place], scenarios[k], self.method, TIME, places)
-            if reach:
-                slopes[moves_draws] = wide_slopes(scenarios[k], self.method, TIME, self.bounds, reach)
         mean = weights[weights > 0] @ rows
         if not np.isfinite(mean).all():
             return np.nan, np.zeros(point.size)
@@ -178,13 +167,9 @@ def _finer(grid: Grid) -> Grid:
     return grid.refined(min(FINER, limits.PARTICLES / grid.cells))
 
 
-def _have_roles(scenario: Problem, names: Iterable[str], roles: Sequence[str]) -> Bool[np.ndarray, " free"]:
-    known = entry_parameters(scenario)
-    return np.array([known[members(scenario, name)[0]].role in roles for name in names])
-
-
 def _are_sizes(scenario: Problem, names: Iterable[str]) -> Bool[np.ndarray, " free"]:
-    return ~_have_roles(scenario, names, ["place"])
+    known = entry_parameters(scenario)
+    return np.array([known[members(scenario, name)[0]].role != "place" for name in names])
 
 
 def _sample_counts(quantile: float) -> tuple[int, int]:

@@ -111,7 +111,8 @@ def sweep_chunks(
     Args:
         scenario: Any problem.
         design: A column for each parameter, by dotted name.
-        method: By default that of `simulate`.
+        method: By default that of `simulate`, but a corridor always has 200 particles. Where people turn round,
+            `gradients` need more.
         gradients: Add the derivative of every figure by every column.
         fields: Where and when to record the density, in a corridor.
         chunk_size: Scenarios in one launch.

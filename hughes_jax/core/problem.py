@@ -40,7 +40,7 @@ else:
 
 Same = TypeVar("Same", bound="Problem")  # for typing.Self, which the tests' type checker refuses
 Use = Literal["quick", "fine", "sampling"]
-"""What a method is wanted for: the library's default, a result to report, or many solves."""
+"""What a method is wanted for: a quick answer, a result to report or to differentiate, or many solves."""
 CELLS = 500
 
 

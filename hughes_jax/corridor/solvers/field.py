@@ -113,7 +113,7 @@ class FollowTheLeader(eqx.Module):
 
     @property
     def dt0(self) -> Scalar:
-        """A stable step, in seconds. For gradients keep an adaptive solver's steps within twice this."""
+        """A stable step, in seconds. For gradients, keep an adaptive solver's steps near it."""
         return jax.lax.stop_gradient(self.args.streams.step)
 
     def positions(self, y: State) -> Float[Array, "... particles"]:
