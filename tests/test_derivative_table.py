@@ -80,3 +80,20 @@ def test_drawn_delays_have_their_derivative():
     value, slope = jax.jit(lambda median: jax.jvp(time, (median,), (1.0,)))(60.0)
     # Every start is in proportion to the median, and the last one then walks for at most 10 s.
     assert (value - 11) / 60 * 0.95 < slope < value / 60 * 1.05
+
+
+@pytest.mark.parametrize("pause_ends", [100.0, 100.03, 300.0])
+def test_a_late_group_that_walks_freely_to_a_door_has_its_derivatives(pause_ends):
+    by_time, by_speed = late_group_slopes(pause_ends, 1.34)
+    wide = (late_group(pause_ends, 1.39, hj.Godunov(2000)) - late_group(pause_ends, 1.29, hj.Godunov(2000))) / 0.1
+    assert by_time == pytest.approx(1, rel=0.1) and by_speed == pytest.approx(float(wide), rel=0.1)
+
+
+def late_group(time, speed, method=None):
+    arrivals = hj.Arrivals(jnp.array([0, 10, time, time + 10]), [0, 20, 20, 30])
+    corridor, crowd = hj.Corridor((0, 20), 2.0, 1.0, "entrance"), hj.Crowd([0, 20], [0.5])
+    problem = hj.Scenario(corridor, crowd, hj.Weidmann(speed), arrivals=arrivals)
+    return hj.simulate(problem, method=method or hj.Smooth(forward_only=True)).evacuation_time
+
+
+late_group_slopes = jax.jit(jax.jacfwd(late_group, (0, 1)))

@@ -158,3 +158,22 @@ def test_an_error_in_the_root_after_the_start_changes_the_split():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(hj.InputError, match=message):
         make()
+
+
+def test_a_root_finder_that_cannot_converge_fails_the_solve():
+    scenario = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), CASES["riemann-0.3-0.7"].scenario())
+    assert not hj.simulate(scenario, method=hj.Smooth(50, root_finder=optimistix.Newton(0.0, 0.0))).finished
+
+
+@pytest.mark.slow
+def test_a_controller_cannot_take_unstable_steps():
+    case, lax = CASES["riemann-0.1-0.9"], diffrax.PIDController(1e-2, 1e-4, dtmax=1.0)
+    found = hj.simulate(case.scenario(), method=hj.Smooth(400, stepsize_controller=lax))
+    assert found.evacuation_time == pytest.approx(case.values["evacuation_time"], rel=0.015)
+
+
+@pytest.mark.parametrize(("width", "start"), [(20.0, 49.5), (10.0, 49.5), (200.0, 49.5), (200.0, 40.0)])
+def test_one_person_between_two_crowds_is_waited_for(width, start):
+    crowd = hj.Crowd([0, 10, start, start + 1, 90, 100], [2, 0, 1 / width, 0, 2])
+    found = hj.simulate(hj.Scenario(hj.Corridor((0, 100), width), crowd))
+    assert found.evacuation_time == pytest.approx((start + 0.5) / 1.34, rel=0.015)

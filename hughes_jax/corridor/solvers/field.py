@@ -51,8 +51,7 @@ class Course(eqx.Module):
 
 
 def _steps_to_exit(streams: Streams, distances: PerParticle, speeds: PerParticle) -> PerParticle:
-    # The ramp is symmetric, so its width has no bearing on the time.
-    return distances * jax.lax.stop_gradient(1 / (streams.step * (speeds + 1e-9 * streams.scenario.speed.free_speed)))
+    return distances / (streams.step * (speeds + 1e-9 * jax.lax.stop_gradient(streams.scenario.speed.free_speed)))
 
 
 def walking(t: Any, state: State, course: Course) -> State:
@@ -85,9 +84,14 @@ def anyone_inside(state: State, course: Course) -> Bool[Array, ""]:
     return jnp.any(running if course.assignment is None else running & course.assignment.counts(state.split))
 
 
+def is_finite(state: State) -> Bool[Array, ""]:
+    """Whether the state is still made of numbers. A root finder that fails leaves NaN in the split."""
+    return jnp.isfinite(sum(jnp.sum(leaf) for leaf in jax.tree.leaves(state)))
+
+
 def is_over(t: Any, y: State, args: Course, **_: Any) -> Bool[Array, ""]:
     """The condition for diffrax's event: everyone is out, or the state is no longer a number."""
-    return ~(anyone_inside(y, args) & jnp.isfinite(jnp.sum(y.distances)))
+    return ~(anyone_inside(y, args) & is_finite(y))
 
 
 class FollowTheLeader(eqx.Module):
@@ -113,7 +117,7 @@ class FollowTheLeader(eqx.Module):
 
     @property
     def dt0(self) -> Scalar:
-        """A stable step, in seconds. For gradients, keep an adaptive solver's steps near it."""
+        """A stable step, in seconds. Give it to an adaptive controller as its `dtmax`."""
         return jax.lax.stop_gradient(self.args.streams.step)
 
     def positions(self, y: State) -> Float[Array, "... particles"]:
@@ -135,7 +139,7 @@ class FollowTheLeader(eqx.Module):
         """Who left when, with the `evacuation_time`, from the last state. All is NaN if anyone is still inside."""
         if y.distances.ndim > 2:
             return jax.vmap(self.outflow)(y)
-        trust = jnp.where(anyone_inside(y, self.args), jnp.nan, 1) * jnp.where(
+        trust = jnp.where(anyone_inside(y, self.args) | ~is_finite(y), jnp.nan, 1) * jnp.where(
             self.args.streams.scenario.people > 0, 1, 0
         )
         return jax.tree.map(lambda leaf: leaf * trust, self.args.streams.outflow(self.args.weights(y), y.time_inside))
@@ -182,6 +186,4 @@ def follow_the_leader(
     # Who starts on the exit's ramp has missed its first part, and its clock is set back by what that would have lost.
     steps = _steps_to_exit(streams, distances, streams.speeds(jnp.zeros_like(streams.step), distances))
     missed = jnp.clip(1 - steps * (1 / EXIT_RAMP_STEPS), 0, 1) ** 3 * (EXIT_RAMP_STEPS / 6)
-    return FollowTheLeader(
-        State(distances, -missed * jax.lax.stop_gradient(streams.step), split), Course(streams, assignment)
-    )
+    return FollowTheLeader(State(distances, -missed * streams.step, split), Course(streams, assignment))

@@ -17,7 +17,7 @@ from hughes_jax.errors import InputError
 from hughes_jax.numerics.autodiff import in_both_modes
 
 LONGEST_STEPS = 1.5
-"""An adaptive step is at most so many stable ones. A controller sees no error in a derivative, which could grow."""
+"""An adaptive step is at most so many stable ones. Longer ones let particles pass each other, unnoticed."""
 SHORTEST_STEPS = 1e-6
 """A step this short is always accepted, so that a state which is no longer a number ends the solve."""
 
@@ -48,16 +48,11 @@ def _bounded(controller: Any, ode: FollowTheLeader) -> Any:
         return FixedSteps(ode.dt0)
     if isinstance(controller, diffrax.ClipStepSizeController):
         return eqx.tree_at(lambda outer: outer.controller, controller, _bounded(controller.controller, ode))
-    for name, steps in (("dtmin", SHORTEST_STEPS), ("dtmax", LONGEST_STEPS)):
-        if getattr(controller, name, 0) is None:
-            controller = eqx.tree_at(
-                lambda c, name=name: getattr(c, name), controller, steps * ode.dt0, is_leaf=_is_none
-            )
-    return controller
-
-
-def _is_none(leaf: Any) -> bool:
-    return leaf is None
+    if not isinstance(controller, diffrax.PIDController):
+        return controller
+    longest = jnp.minimum(LONGEST_STEPS * ode.dt0, jnp.inf if controller.dtmax is None else controller.dtmax)
+    shortest = SHORTEST_STEPS * ode.dt0 if controller.dtmin is None else jnp.minimum(controller.dtmin, longest)
+    return eqx.tree_at(lambda c: (c.dtmin, c.dtmax), controller, (shortest, longest), is_leaf=lambda leaf: leaf is None)
 
 
 def _by_any_solver(

@@ -5,7 +5,6 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hughes_jax import limits
@@ -15,7 +14,7 @@ from hughes_jax.core.solution import Run
 from hughes_jax.core.status import status_of
 from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.solvers.balance import require_root_finder
-from hughes_jax.corridor.solvers.field import anyone_inside, follow_the_leader, require_smoothing
+from hughes_jax.corridor.solvers.field import anyone_inside, follow_the_leader, is_finite, require_smoothing
 from hughes_jax.corridor.solvers.streams import cell_weights
 from hughes_jax.numerics.autodiff import first_order_only
 
@@ -34,10 +33,11 @@ class Smooth(Method):
         forward_only: Give up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.
         solver: Any of diffrax's. By default our own Euler steps, which are the quickest; or `Tsit5` if
             there is a controller.
-        stepsize_controller: Any of diffrax's. By default the stable step is kept. Without a `dtmax` of its own, a
-            `PIDController` takes at most one and a half times that.
+        stepsize_controller: Any of diffrax's. By default the stable step is kept. A `PIDController` takes at
+            most one and a half times that, whatever its `dtmax`, since longer steps are unstable.
         adjoint: One of diffrax's. By default both `grad` and `jacfwd` work.
-        root_finder: A solver of optimistix for the turning point. By default it is found in closed form.
+        root_finder: A solver of optimistix for the turning point. By default it is found in closed form. If it
+            does not converge, as with tolerances too tight for float32, the solve fails.
     """
 
     particles: int = eqx.field(static=True, default=200)
@@ -78,5 +78,5 @@ class Smooth(Method):
             weights = jax.vmap(ode.args.weights)(states)
             present = jax.vmap(cell_weights)(weights)
             snapshots = streams.snapshots(times, states.distances, weights, present, ode.turning_point(states))
-        status = status_of(~anyone_inside(end, ode.args), jnp.isfinite(jnp.sum(end.distances + end.time_inside)))
+        status = status_of(~anyone_inside(end, ode.args), is_finite(end))
         return Run(status, streams.outflow(ode.args.weights(end), end.time_inside), snapshots)

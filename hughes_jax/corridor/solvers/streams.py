@@ -23,10 +23,12 @@ PerCell = Float[Array, "streams cells"]
 
 COURANT = 0.9
 """Up to 1, Euler's method keeps particles in order. Close to 1, its error cancels most of the particles' own."""
-DOOR_RAMP_STEPS = 2.0
-"""People slow down over this many steps' walk before a door. An abrupt change would hide the door from the gradient."""
+DOOR_RAMP_STEPS = 5.0
+"""People slow down over this many steps' walk before a door. Over fewer, gradients depend on where steps fall."""
 RELEASE_STEPS = 4.0
 """One who arrives speeds up over this many steps, or the derivative by that time would depend on where steps fall."""
+LEAST_PERSON = 0.25
+"""So much of a person counts as one, as at the end of a grid's solve."""
 
 
 def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
@@ -73,11 +75,13 @@ class Streams(eqx.Module):
     def of(cls, scenario: Scenario, particles: Particles) -> "Streams":
         """The streams of `particles`, one for each exit of the corridor."""
         corridor = scenario.corridor
+        step = _time_step(scenario, jax.lax.stop_gradient(jnp.min(particles.masses)), particles.masses.size)
         return cls(
             scenario,
             leader_first(particles.masses, corridor.exits),
             leader_first(particles.release, corridor.exits),
-            _time_step(scenario, jax.lax.stop_gradient(jnp.min(particles.masses)), particles.masses.size),
+            # Arrivals keep their times as the step changes, so its derivative would measure where they fall in it.
+            step if scenario.arrivals is None else jax.lax.stop_gradient(step),
             jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
             scenario.queue_prices(),
         )
@@ -103,8 +107,7 @@ class Streams(eqx.Module):
         speeds = jnp.pad(law(self.density(distances)), ((0, 0), (1, 0)), constant_values=law.free_speed)
         if self.scenario.corridor.has_door:
             away = within(distances * (1 / (DOOR_RAMP_STEPS * self.step * law.free_speed)), 0, 1)
-            limit = self.exit_speed[:, None]
-            limit = limit + (law.free_speed - limit) * away**2 * (3 - 2 * away)
+            limit = self.exit_speed[:, None] + (law.free_speed - self.exit_speed[:, None]) * away**2 * (3 - 2 * away)
             speeds = jnp.where(speeds > limit, limit, speeds)
         if self.scenario.arrivals is not None:
             speeds = speeds * within((time - self.release) * (1 / (RELEASE_STEPS * self.step)) + 0.5, 0, 1)
@@ -125,6 +128,16 @@ class Streams(eqx.Module):
             return right - distances[0, ::-1] if self.exits[0] else left + distances[0]
         return jnp.where(weights[0] >= 0.5, left + distances[0], right - distances[1, ::-1])
 
+    def _unresolved_walk(self) -> Scalar:
+        """The longest free walk of any block that holds a person, but less than a cell, and so may be missed."""
+        crowd, corridor = self.scenario.crowd, self.scenario.corridor
+        people = crowd.density * jnp.diff(crowd.edges) * corridor.width
+        is_missed = (people >= LEAST_PERSON) & (people < jnp.max(self.masses) * corridor.width)
+        farthest = jnp.mean(corridor.extent) if len(self.exits) == 2 else corridor.extent[1 - self.exits[0]]
+        places = jnp.clip(farthest, crowd.edges[:-1], crowd.edges[1:])
+        metres = jnp.min(jnp.stack([jnp.abs(places - corridor.extent[side]) for side in self.exits]), axis=0)
+        return jnp.max(jnp.where(is_missed, metres, 0)) / self.scenario.speed.free_speed
+
     def outflow(self, weights: PerParticle, exit_times: PerParticle) -> Outflow:
         """Who left when, if each particle belongs to each stream with its weight."""
         last = jnp.sum(tail_weights(weights) * exit_times, axis=1)
@@ -136,7 +149,11 @@ class Streams(eqx.Module):
         def by_side(rows: PerParticle) -> Float[Array, "2 particles"]:
             return jnp.zeros_like(rows, shape=(2, rows.shape[1])).at[jnp.array(self.exits)].set(rows)
 
-        return Outflow(by_side(times), by_side(counts), jnp.max(last), time_sum / jnp.sum(counts[:, -1]))
+        # One who is shared by both streams is the last of neither in full, yet has to leave by one of them.
+        own = weights * exit_times
+        latest = jnp.maximum(jnp.max(last), jnp.max(own[0] + own[1, ::-1])) if len(self.exits) == 2 else last[0]
+        latest = jnp.maximum(latest, self._unresolved_walk())
+        return Outflow(by_side(times), by_side(counts), latest, time_sum / jnp.sum(counts[:, -1]))
 
     def snapshots(
         self,

@@ -98,7 +98,7 @@ class _Stride(diffrax.AbstractSolver):
             # For most of a run the turning point is so far from both tails that the term of turning vanishes.
             overshoot = jnp.max(args.assignment.overshoot(*held_fixed((streams, y0.split, y0.distances))))
             margin = 0.25 * self.cycles * cycle * streams.scenario.speed.free_speed
-            near = overshoot + 2 * jnp.maximum(overshoot - solver_state, 0) > -margin
+            near = ~(overshoot + 2 * jnp.maximum(overshoot - solver_state, 0) <= -margin)  # a NaN must reach the state
 
         def one(state: State, count: Scalar) -> tuple[State, None]:
             return _cycle(terms, state, args, count, (count < last).astype(cycle.dtype), near), None
@@ -112,7 +112,7 @@ def walk_legs(
 ) -> tuple[State | None, State]:
     """The states at `times`, and the last. A solve that runs out of steps ends there, with people inside."""
     course, cycle = dataclasses.replace(ode.args, whole_steps=True), REACTION_STEPS * ode.dt0
-    solver = _Stride(4)
+    solver = _Stride(4 if ode.y0.distances.shape[1] < 800 else 8)
     terms = diffrax.MultiTerm(diffrax.ODETerm(walking), diffrax.ODETerm(turning))
     never = stops(cycle.dtype, None)[0]
 
