@@ -124,6 +124,7 @@ class Delays(eqx.Module):
 
     def _drawn_starts(self) -> Float[Array, "drawn delays"]:
         def excess(delays: Delays, log_times: Float[Array, "drawn delays"]) -> Float[Array, "drawn delays"]:
+            assert delays.draws is not None
             return jax.vmap(delays._beyond, (0, None))(jnp.exp(log_times), 1e-3) - delays.draws
 
         assert self.draws is not None

@@ -137,7 +137,7 @@ def walk_legs(
         state = jax.tree.map(lambda leaf: leaf[0], solution.ys)
         # The legs after one that ran out of steps take none.
         reached = jnp.where(solution.result == diffrax.RESULTS.max_steps_reached, never, jnp.maximum(start, until))
-        return (reached, state, jax.lax.stop_gradient(solution.solver_state)), state
+        return (reached, state, jnp.asarray(held_fixed(solution.solver_state))), state
 
     start = (jnp.zeros_like(cycle), ode.y0, jnp.zeros_like(cycle))
     if times is None:
