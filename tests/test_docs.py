@@ -83,9 +83,10 @@ def test_the_profile_by_the_initial_density_predicts_godunovs_change(tmp_path, m
     monkeypatch.chdir(tmp_path)
     names = run_page("initial-density")
     for part in (names["middles"] < 8, names["middles"] > 12):
-        halls = (names["hall"](names["density"] + step * part) for step in (0.1, -0.1))
+        # Over ±0.1 the time bends: that difference is 0.30 at the right, and this one 0.33.
+        halls = (names["hall"](names["density"] + step * part) for step in (0.03, -0.03))
         more, fewer = (hj.simulate(hall, method=hj.Godunov(4000)).evacuation_time for hall in halls)
-        assert names["per_person"] @ part == pytest.approx(float(more - fewer) / 0.2, rel=0.1)
+        assert names["per_person"] @ part == pytest.approx(float(more - fewer) / 0.06, rel=0.1)
 
 
 @pytest.mark.slow

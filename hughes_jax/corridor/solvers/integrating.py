@@ -16,10 +16,8 @@ from hughes_jax.corridor.solvers.strides import FixedSteps, walk_legs
 from hughes_jax.errors import InputError
 from hughes_jax.numerics.autodiff import in_both_modes
 
-LONGEST_STEPS = 1.5
-"""An adaptive step is at most so many stable ones. Longer ones let particles pass each other, unnoticed."""
 SHORTEST_STEPS = 1e-6
-"""A step this short is always accepted, so that a state which is no longer a number ends the solve."""
+"""This share of the stable step is always accepted, so that a state which is no longer a number ends the solve."""
 
 
 def require_usable(solver: Any, controller: Any, adjoint: Any) -> None:
@@ -50,7 +48,8 @@ def _bounded(controller: Any, ode: FollowTheLeader) -> Any:
         return eqx.tree_at(lambda outer: outer.controller, controller, _bounded(controller.controller, ode))
     if not isinstance(controller, diffrax.PIDController):
         return controller
-    longest = jnp.minimum(LONGEST_STEPS * ode.dt0, jnp.inf if controller.dtmax is None else controller.dtmax)
+    # Steps longer than the stable one let particles pass each other, unnoticed.
+    longest = jnp.minimum(ode.dt0, jnp.inf if controller.dtmax is None else controller.dtmax)
     shortest = SHORTEST_STEPS * ode.dt0 if controller.dtmin is None else jnp.minimum(controller.dtmin, longest)
     return eqx.tree_at(lambda c: (c.dtmin, c.dtmax), controller, (shortest, longest), is_leaf=lambda leaf: leaf is None)
 

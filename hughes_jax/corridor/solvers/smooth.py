@@ -33,8 +33,8 @@ class Smooth(Method):
         forward_only: Give up `grad`, which makes `jvp` and `jacfwd` quicker to compile and to run.
         solver: Any of diffrax's. By default our own Euler steps, which are the quickest; or `Tsit5` if
             there is a controller.
-        stepsize_controller: Any of diffrax's. By default the stable step is kept. A `PIDController` takes at
-            most one and a half times that, whatever its `dtmax`, since longer steps are unstable.
+        stepsize_controller: Any of diffrax's. By default the stable step is kept. A `PIDController` may
+            shorten it, but takes no longer one, whatever its `dtmax`.
         adjoint: One of diffrax's. By default both `grad` and `jacfwd` work.
         root_finder: A solver of optimistix for the turning point. By default it is found in closed form. If it
             does not converge, as with tolerances too tight for float32, the solve fails.

@@ -23,8 +23,13 @@ PerCell = Float[Array, "streams cells"]
 
 COURANT = 0.9
 """Up to 1, Euler's method keeps particles in order. Close to 1, its error cancels most of the particles' own."""
-DOOR_RAMP_STEPS = 5.0
-"""People slow down over this many steps' walk before a door. Over fewer, gradients depend on where steps fall."""
+DOOR_DELAY_STEPS = 8.0
+"""People slow down before a door on a ramp that costs them about so many steps, whatever the door and the laws.
+
+So the ramp adds nothing to a derivative. On a shorter one, derivatives would depend on where steps fall.
+"""
+DOOR_RAMP_STEPS = (3.5, 10.0)
+"""Its least and its greatest length, in steps of free walking."""
 RELEASE_STEPS = 4.0
 """One who arrives speeds up over this many steps, or the derivative by that time would depend on where steps fall."""
 LEAST_PERSON = 0.25
@@ -60,6 +65,12 @@ def _exit_speed(scenario: Scenario, end: End) -> Scalar:
     return limit + (speed.free_speed - limit) * jnp.clip(4 * (capacity / most - 1), 0, 1)
 
 
+def _door_ramp(share_of_free_speed: Float[Array, " streams"]) -> Float[Array, " streams"]:
+    """Its length in steps of free walking. Walking it takes about 1 / root times as long as that."""
+    root, (least, most) = jnp.sqrt(share_of_free_speed), DOOR_RAMP_STEPS
+    return at_least(DOOR_DELAY_STEPS * root / at_least(1 - root, DOOR_DELAY_STEPS * root / most), least)
+
+
 class Streams(eqx.Module):
     """What stays fixed while the particles walk."""
 
@@ -69,6 +80,8 @@ class Streams(eqx.Module):
     step: Scalar
     exit_speed: Float[Array, " streams"]
     """The speed limit beyond each exit."""
+    door_ramp: Float[Array, " streams"]
+    """The metres before each exit over which that limit sets in."""
     queue_prices: Float[Array, "2"] | None
 
     @classmethod
@@ -76,13 +89,17 @@ class Streams(eqx.Module):
         """The streams of `particles`, one for each exit of the corridor."""
         corridor = scenario.corridor
         step = _time_step(scenario, jax.lax.stop_gradient(jnp.min(particles.masses)), particles.masses.size)
+        # Arrivals keep their times as the step changes, so its derivative would measure where they fall in it.
+        step = step if scenario.arrivals is None else jax.lax.stop_gradient(step)
+        exit_speed = jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits])
+        free_speed = scenario.speed.free_speed
         return cls(
             scenario,
             leader_first(particles.masses, corridor.exits),
             leader_first(particles.release, corridor.exits),
-            # Arrivals keep their times as the step changes, so its derivative would measure where they fall in it.
-            step if scenario.arrivals is None else jax.lax.stop_gradient(step),
-            jnp.stack([_exit_speed(scenario, corridor.ends[side]) for side in corridor.exits]),
+            step,
+            exit_speed,
+            _door_ramp(exit_speed / free_speed) * step * free_speed,
             scenario.queue_prices(),
         )
 
@@ -106,7 +123,7 @@ class Streams(eqx.Module):
         law = self.scenario.speed
         speeds = jnp.pad(law(self.density(distances)), ((0, 0), (1, 0)), constant_values=law.free_speed)
         if self.scenario.corridor.has_door:
-            away = within(distances * (1 / (DOOR_RAMP_STEPS * self.step * law.free_speed)), 0, 1)
+            away = within(distances * (1 / self.door_ramp)[:, None], 0, 1)
             limit = self.exit_speed[:, None] + (law.free_speed - self.exit_speed[:, None]) * away**2 * (3 - 2 * away)
             speeds = jnp.where(speeds > limit, limit, speeds)
         if self.scenario.arrivals is not None:
