@@ -177,3 +177,14 @@ def test_one_person_between_two_crowds_is_waited_for(width, start):
     crowd = hj.Crowd([0, 10, start, start + 1, 90, 100], [2, 0, 1 / width, 0, 2])
     found = hj.simulate(hj.Scenario(hj.Corridor((0, 100), width), crowd))
     assert found.evacuation_time == pytest.approx((start + 0.5) / 1.34, rel=0.015)
+
+
+@pytest.mark.slow
+def test_less_smoothing_comes_closer_to_the_exact_mode():
+    def density(method):
+        solution = hj.simulate(CASES["three-steps"].scenario(), method=method, times=[1.0])
+        return solution.snapshots.density(np.linspace(-1, 1, 4001))
+
+    exact = density(hj.Exact(800))
+    gaps = [np.abs(density(hj.Smooth(800, smoothing)) - exact).mean() for smoothing in (2.0, 1.0, 0.5, 0.25, 0.1)]
+    assert np.all(np.diff(gaps) < 0)

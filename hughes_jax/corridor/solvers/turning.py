@@ -29,6 +29,9 @@ REACTION_STEPS = 4
 SOFTNESS_WIDTHS = 0.2
 """Turning fades in and out over this much overshoot. A sharp stop would freeze the cost's ripple into the gradient."""
 FASTEST_SHIFT_WIDTHS = 3.0
+"""In a reaction time. Less `smoothing` does not lower it, or the split would lag behind the turning point."""
+FASTEST_JOINING = 4.0
+"""In a reaction time, people close in on their twins by at most so many e-folds. More would make the equation stiff."""
 NEGLIGIBLE_LOGIT = -9.0
 """A solve does not wait for particles whose weight is below the sigmoid of this, about 0.0001."""
 
@@ -61,6 +64,7 @@ class Assignment(eqx.Module):
 
     ranks: Float[Array, " particles"]
     width: Scalar
+    fastest: Scalar
     root_finder: Any = eqx.field(static=True, default=None)
 
     @classmethod
@@ -70,7 +74,8 @@ class Assignment(eqx.Module):
         """The assignment, and the split that puts everyone left of the initial turning point in the left stream."""
         cells = particles.masses.size
         smoothing = jnp.asarray(smoothing, particles.masses.dtype)
-        width = WIDTH_PER_CUBE_ROOT * smoothing * max(cells, FEWEST_CELLS) ** (1 / 3)
+        usual = WIDTH_PER_CUBE_ROOT * max(cells, FEWEST_CELLS) ** (1 / 3)
+        width, fastest = usual * smoothing, FASTEST_SHIFT_WIDTHS * usual * jnp.maximum(smoothing, 1)
         corridor = streams.scenario.corridor
         places = jnp.concatenate([corridor.extent[:1], particles.positions, corridor.extent[1:]])
         margins = jnp.diff(places)
@@ -84,7 +89,7 @@ class Assignment(eqx.Module):
         reach = jnp.where(vacuum[cell] > 0, VACUUM_WIDTHS / 2 * width * metres_per_rank, jnp.inf)
         behind, ahead = jnp.minimum(point - places[cell], reach), jnp.minimum(places[cell + 1] - point, reach)
         rank = ranks[cell] + (ranks[cell + 1] - ranks[cell]) * behind / (behind + ahead)
-        return cls(ranks[1:-1], width, root_finder), rank
+        return cls(ranks[1:-1], width, fastest, root_finder), rank
 
     def logits(self, split: Split) -> PerParticle:
         """Positive for the particles that mostly belong to each stream."""
@@ -115,12 +120,13 @@ class Assignment(eqx.Module):
         """
         weights = self.weights(split)
         _, overshoot, slope = self._survey(streams, weights, distances)
-        softness, fastest = SOFTNESS_WIDTHS * self.width, FASTEST_SHIFT_WIDTHS * self.width
+        softness, fastest = SOFTNESS_WIDTHS * self.width, self.fastest
         surplus = softness * jax.nn.softplus(overshoot / (slope * softness))
         shift = fastest * jnp.tanh((surplus[1] - surplus[0]) / fastest)  # a Newton step towards the turning point
 
         # People turn where they stand: a particle moves to the mass-weighted mean of its old place and its twin's.
         gain, reaction = jnp.maximum(jnp.stack([shift, -shift]), 0) / self.width, REACTION_STEPS * streams.step
+        gain = jnp.minimum(gain, FASTEST_JOINING)
         return shift / reaction, (1 - weights) * ((-jnp.expm1(-gain) if whole_step else gain) / reaction)[:, None]
 
     def _survey(
