@@ -13,6 +13,8 @@ STARTS = 100
 MIN_PARTICLES = 8
 PARTICLES = 100_000
 STEPS = 200_000_000
+WORK, CELLS_A_STEP = 5 * 10**9, 500
+"""Time steps by cells, in an evacuation of more than a day. A step costs at least as much as so many cells."""
 SCENARIOS = 10_000_000
 WAYS = 1_000
 WAYS_AT_A_JUNCTION = 100

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
+from support import ROOT
 
 import hughes_jax as hj
 
@@ -98,10 +99,21 @@ def test_losses_give_a_time_or_those_who_are_cut_off(run, tmp_path):
     status, out, err = run("losses", "b.toml", "--cells", "100", "--json", "--out", "out")
     assert status == 0 and "store" in (tmp_path / "out" / "losses.html").read_text("utf-8"), err
     found = {row["lost"]: row for row in json.loads(out)["losses"]}
-    assert list(found) == ["nothing", "exit street", "exit yard", "stair back", "stair lower to upper"]
+    doors = ["door office.doors.east", "door office.doors.west"]
+    assert list(found) == ["nothing", "exit street", "exit yard", "stair back", "stair lower to upper", *doors]
     assert (found["exit yard"]["evacuation_time"], found["exit yard"]["cut_off"]) == (None, {"store": 3})
     for lost, metres in (("exit street", 5), ("stair lower to upper", 5), ("stair back", 10)):
         assert 100 + metres / 1.02 < found[lost]["evacuation_time"] < 101 + metres / 0.55
+
+
+@pytest.mark.slow
+def test_each_loss_takes_as_long_as_the_building_without_that_way():
+    office = hj.load_scenario(ROOT / "hughes_jax" / "demo" / "building" / "office.toml")
+    found = {loss.lost: loss for loss in hj.losses(office)}
+    assert len(found) == 5 + 12  # the lobby and its door are the street's, and so is the back way the yard's
+    for lost in ("exit yard", "stair west-stair-*", "door office-6.doors.west-6"):
+        shut = hj.simulate(office.with_shut(*found[lost].shut)).evacuation_time
+        assert found[lost].evacuation_time == pytest.approx(float(shut), rel=0.005)
 
 
 def test_a_closure_in_a_file_that_traps_people_fails_the_command(run, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -9,6 +10,8 @@ import time
 import pandas as pd
 import pytest
 from support import ROOT
+
+import hughes_jax as hj
 
 pytestmark = pytest.mark.slow
 FIELDS = "--fields 0,1 --points 4 --out sweep"
@@ -36,7 +39,7 @@ def kill_once(sign, folder, command):
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".hughes-jax.lock"}
 
 
 def test_forgetting_to_resume_a_fit_loses_nothing(run, folder):
@@ -67,3 +70,45 @@ def test_an_interrupted_restart_keeps_the_old_results_and_its_own_progress(run, 
     assert pd.read_csv(folder / "sweep" / "sweep.csv")["row"].tolist() == list(range(600))
     assert len(list((folder / "sweep" / "fields").iterdir())) == 300
     assert not (folder / "sweep" / "restarted-sweep").exists()
+
+
+def stopped(folder, command, has_begun, number):
+    """Signal a command once it `has_begun`, which is told its standard error so far. Gives its status and that."""
+    log = folder / "stderr.txt"
+    with log.open("w") as stream:
+        start = (
+            f"import signal; signal.signal({signal.SIGINT}, signal.SIG_DFL); import hughes_jax.cli.app as a; a.main()"
+        )
+        process = subprocess.Popen([sys.executable, "-c", start, *command.split()], cwd=folder, stderr=stream)
+    try:
+        deadline = time.monotonic() + 200
+        while not has_begun(log.read_text()):
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.01)
+        process.send_signal(number)
+        return process.wait(60), log.read_text()
+    finally:
+        process.kill()
+
+
+def test_ctrl_c_stops_a_solve_that_would_take_an_hour(folder):
+    (folder / "f.toml").write_text(
+        '[floor]\noutline = "POLYGON ((0 0, 70 0, 70 70, 0 70, 0 0))"\ncell = 0.5\n[[crowds]]\nname = "all"\n'
+        'people = 15000\n[[exits]]\nname = "door"\nline = [[0, 3], [0, 4]]\nwidth = 0.2'
+    )
+    status, err = stopped(folder, "simulate f.toml --out out", lambda err: "yet to leave" in err, signal.SIGINT)
+    assert status == 130 and "Interrupted" in err and "Traceback" not in err and not (folder / "out").exists()
+
+
+def test_a_design_that_is_terminated_keeps_its_best_values(run, folder):
+    rooms = '[[rooms]]\nname = "r{0}"\nsize = [9, 9]\npeople = {0}0\ndoors = [{{ to = "out", width = 1.0 }}]\n'
+    free = "".join(f'"rooms.r{k}.doors.out" = [0.6, 3.0]\n' for k in range(1, 7))
+    text = f'[building]\nexits = ["out"]\n{"".join(map(rooms.format, range(1, 7)))}'
+    text += f"[design]\ntotal = 7.2\n[design.free]\n{free}"
+    (folder / "b.toml").write_text(text)
+    kept = folder / "out" / "unfinished-design.toml"
+    status, err = stopped(
+        folder, "design b.toml --out out", lambda _: kept.exists() and not time.sleep(0.05), signal.SIGTERM
+    )
+    assert status == 130 and kept.name in err and "Compiling" in err and "Traceback" not in err
+    assert hj.load_scenario(kept).door_widths.sum() == pytest.approx(7.2)

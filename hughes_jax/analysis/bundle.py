@@ -36,15 +36,27 @@ class Bundle:
     """Remembers every visit, so that a search for another total starts from all that is known."""
 
     def __init__(
-        self, time_and_slope: Callable[[Point], tuple[float, Point]], low: Point, high: Point, is_size: Any = True
+        self,
+        time_and_slope: Callable[[Point], tuple[float, Point]],
+        low: Point,
+        high: Point,
+        is_size: Any = True,
+        on_visit: Callable[[Visit], None] = lambda _: None,
     ) -> None:
         """Only the entries that are sizes add up to a total. The others, such as places, cost nothing."""
-        self._evaluate, self.low, self.high = time_and_slope, low, high
+        self._evaluate, self._on_visit, self.low, self.high = time_and_slope, on_visit, low, high
         self.is_size = np.broadcast_to(is_size, low.shape)
         self.visits: list[Visit] = []
 
     def total(self, point: Point) -> float:
         return float(point[self.is_size].sum())
+
+    def best(self, target: float | None) -> Visit | None:
+        """The quickest visit so far; or of those that meet a target, the one with the total that is hardest to."""
+        visits = [visit for visit in self.visits if np.isfinite(visit.time)]
+        more_is_slower = sum(visit.slope[self.is_size].sum() for visit in visits) > 0
+        sign = -1 if more_is_slower else 1
+        return min(visits, key=lambda v: (max(v.time, target or 0), sign * self.total(v.point)), default=None)
 
     def _allowed(self, point: Point, total: float | None) -> Point:
         """The nearest point within the bounds that has any `total`."""
@@ -58,6 +70,7 @@ class Bundle:
         known = next((visit for visit in self.visits if np.all(np.abs(visit.point - point) <= near)), None)
         if known is None:
             self.visits.append(known := Visit(point, *self._evaluate(point)))
+            self._on_visit(known)
         return known
 
     def _best_by_models(self, best: Visit, box: float, total: float | None) -> tuple[Point, float]:

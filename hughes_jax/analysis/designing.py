@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -231,7 +231,7 @@ def _for_target(bundle: Bundle, quickest: Visit, target: float) -> tuple[Visit, 
 
 
 def _search(
-    bundle: Bundle, check: _Timer, start: Point, total: float | None, target: float | None
+    bundle: Bundle, check: Callable[[Point], _Time], start: Point, total: float | None, target: float | None
 ) -> tuple[Visit, _Time, bool]:
     """The best visit, its time by the check, and whether the search converged."""
     best, converged = bundle.minimise(start, total)
@@ -239,14 +239,14 @@ def _search(
         raise SolveError(
             "The scenario cannot be solved at the first design. Simulate it, or narrow the uncertain inputs."
         )
-    quickest, checked = best, check.time(best.point)
+    quickest, checked = best, check(best.point)
     if target is None or not checked.value <= target or not bundle.is_size.any():
         return best, checked, converged
     # The check has other samples or cells than the search, so the search aims at what makes the check meet the target.
     aim, meeting, fallback = target, None, (quickest, checked, False)
     for attempt, margin in enumerate(MARGINS, 1):
         best, converged = _for_target(bundle, quickest, max(aim, quickest.time))
-        value = (checked := check.time(best.point)).value
+        value = (checked := check(best.point)).value
         if value <= target * (1 + CLOSE):
             meeting = (best, checked, converged)
             if value >= target * (1 - 3 * CLOSE) or best.time < aim * (1 - 3 * CLOSE):
@@ -270,6 +270,7 @@ def design(
     seed: int = 0,
     progress: bool = False,
     draw_delays: bool | None = None,
+    on_improvement: Callable[[dict[str, float], float], None] | None = None,
 ) -> Design:
     """Choose the `free` parameters, by dotted name with bounds, for the least evacuation time.
 
@@ -285,6 +286,7 @@ def design(
         seed: Of the samples.
         progress: Show a bar.
         draw_delays: Whether each sample of a quantile draws each person's delay. It does unless this is False.
+        on_improvement: Called with the parameters and their time, as yet unchecked, whenever the search finds better.
 
     Returns:
         The parameters, and their time as checked on a finer grid or on fresh samples.
@@ -321,11 +323,21 @@ def design(
         timer, check = (_Timer(scenario, bounds, grid, drawn, quantile, _finer(grid)) for drawn in (few, many))
     start = np.array([get_parameter(scenario, name) for name in bounds], float)
     low, high = np.array(list(bounds.values())).T
-    with tqdm(desc="Designing", unit=" steps", disable=not progress) as bar:
-        bundle = Bundle(
-            lambda point: (bar.update(), timer.time_and_slope(point))[1], low, high, _are_sizes(scenario, bounds)
-        )
-        best, (value, error), converged = _search(bundle, check, start, total, target)
+    with tqdm(desc="Compiling the gradient", unit=" steps", disable=not progress) as bar:
+
+        def report(visit: Visit) -> None:
+            bar.set_description("Designing", refresh=False)
+            bar.update()
+            if on_improvement and visit is bundle.best(target):
+                on_improvement(dict(zip(bounds, visit.point.tolist(), strict=True)), visit.time)
+
+        def checked(point: Point | None) -> _Time:
+            bar.set_description("Checking on a finer grid" if quantile is None else "Checking on fresh samples")
+            return check.time(point)
+
+        bundle = Bundle(timer.time_and_slope, low, high, _are_sizes(scenario, bounds), report)
+        best, (value, error), converged = _search(bundle, checked, start, total, target)
+        start_value = checked(None).value
     if not np.isfinite(value):
         raise SolveError("The check of the design failed. Simulate it, or narrow the uncertain inputs.")
     met = target is None or value <= target * (1 + CLOSE)
@@ -336,7 +348,6 @@ def design(
         notes.append("The search had not converged. Run it again from the scenario that it wrote.")
     if abs(best.time - value) > DISAGREES * value * (1 if quantile is None else 2):
         notes.append(f"The search saw {best.time:.4g} s and the check {value:.4g} s, so the optimum is rough.")
-    start_value = check.time(None).value
     was_allowed = np.all((low <= start) & (start <= high)) and np.isclose(
         total or bundle.total(start), bundle.total(start)
     )

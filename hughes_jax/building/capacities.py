@@ -7,13 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from hughes_jax.building.model import Building
+from hughes_jax.building.network import MOST_FRONT
 from hughes_jax.core.checked import is_traced
 
 NO_DOOR = 1e18
 DOORWAY_WIDTH = 2.0
 """A doorway could carry this many times its door's flow, so that only the door holds people up."""
-MOST_FRONT = 2.0
-"""Ways out that are together wider than their room lie in more than one wall. It then passes up to so much more."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,13 +1,29 @@
 """What is shut: from the start, or from some time on."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.network import SAFETY
 from hughes_jax.building.plan import Plan
 from hughes_jax.core.patterns import matching
-from hughes_jax.errors import InputError, suggestion
+from hughes_jax.errors import InputError, listed, suggestion
+
+
+def _own_doors(plan: Plan, name: str) -> list[str]:
+    """The doors of rooms that were given this name. Several rooms may have one, and then only a pattern means all."""
+    owned = {
+        plan.door_names[way.doors[1]]: plan.door_names[way.doors[1]].removeprefix(f"{plan.dotted(way.place)}.doors.")
+        for way in plan.ways[len(plan.passages) :]
+        if way.doors[1] >= 0
+    }
+    names = matching(name, owned.values())
+    found = [door for door, own in owned.items() if own in names]
+    if len(found) > 1 and "*" not in name:
+        raise InputError(
+            f"Several doors are called {name!r}: {listed(found, 4)}. Name one in full, or all as rooms.*.doors.{name}."
+        )
+    return found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,14 +36,14 @@ class Shut:
 
     @classmethod
     def named(cls, plan: Plan, names: Iterable[str]) -> "Shut":
-        """Exits, rooms and passages go by name or dotted name, and doors by dotted name. A name may hold a `*`."""
+        """Exits, rooms, passages and doors go by their own names or their dotted ones. A name may hold a `*`."""
         known = {key: k for k, name in enumerate(plan.places) for key in (name, plan.dotted(k))}
         places, doors, exits = set(), set(), set()
         for name in names:
             own_exits = matching(name, plan.exits)
             own_places = [] if name in own_exits else matching(name, known)
             # A pattern for passages fits their doors too, and shutting those would trap whoever is inside.
-            own_doors = [] if own_exits or own_places else matching(name, plan.door_names)
+            own_doors = [] if own_exits or own_places else matching(name, plan.door_names) or _own_doors(plan, name)
             if not (own_exits or own_places or own_doors):
                 hint = suggestion(name, [*plan.exits, *plan.places, *plan.door_names])
                 raise InputError(f"There is no exit, passage or door {name!r} to shut, and no such room. {hint}")
@@ -75,6 +91,16 @@ def cut_off_rows(plan: Plan, closures: Sequence[Shut]) -> list[int]:
     graph = Digraph([(SAFETY, SAFETY), *(step for step in steps if step[1] not in ends)])
     reached = graph.reached(SAFETY)
     return [row for row in range(len(routes.onward)) if row not in graph.index or not reached[graph.index[row]]]
+
+
+def usable_arcs(plan: Plan, shut: Shut, occupied: Iterable[int]) -> frozenset[Hashable]:
+    """Those that anyone from the `occupied` places, or from an inflow, could take to safety."""
+    onward, barred, lost = plan.routes.onward, shut.barred_steps(plan), set(cut_off_rows(plan, [shut]))
+    starts = [*(2 * place + side for place in occupied for side in (0, 1)), *range(len(plan.routes.hops), len(onward))]
+    steps = [(-1, row) for row in (-1, *starts)] + [(row, arc) for row, options in enumerate(onward) for arc in options]
+    graph = Digraph([step for step in steps if step not in barred and step[1] not in lost])
+    reached = graph.reached(-1)
+    return frozenset(row for row, k in graph.index.items() if reached[k])
 
 
 def with_shut(plan: Plan, names: Iterable[str]) -> Plan:

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+
 from hughes_jax.building.model import Building
+from hughes_jax.building.names import LAYER
 from hughes_jax.building.parts import Inflow, Passage, Room, RoomDoor
 from hughes_jax.building.schema import BuildingFile, InflowTable, PassageTable, RoomTable
 from hughes_jax.building.solvers.mesh import default_cells
@@ -13,6 +16,7 @@ from hughes_jax.core.closures import Closure
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.method import Grid
 from hughes_jax.core.parameters import with_fitted
+from hughes_jax.core.preset_tables import WALL_LAYERS
 from hughes_jax.core.views import Request
 from hughes_jax.errors import InputError, located, suggestion, warn
 from hughes_jax.readers.laws import build_laws
@@ -21,8 +25,6 @@ from hughes_jax.readers.schema.laws import Laws
 from hughes_jax.readers.toml import data_path
 
 QUEUEING = 1.0
-REVISION = "an earlier release, whose times could be too short where people cross rooms or start late"
-"""What is said of stored results from before the present model."""
 
 
 def _delay(table: RoomTable | PassageTable) -> dict[str, Any]:
@@ -57,8 +59,8 @@ def _inflow(table: InflowTable, path: Path) -> Inflow:
         )
 
 
-def build_building(file: BuildingFile, path: Path, laws: dict[str, Any]) -> Building:
-    """The building of a checked file at `path`, under `laws`."""
+def build_building(file: BuildingFile, path: Path, laws: dict[str, Any], preset: str | None) -> Building:
+    """The building of a checked file at `path`, under `laws`, and with any boundary layer of the `preset`."""
     warn(*file.slips)
     parts = (
         list(map(_passage, file.passages)),
@@ -66,21 +68,21 @@ def build_building(file: BuildingFile, path: Path, laws: dict[str, Any]) -> Buil
         [_inflow(table, path) for table in file.arrivals],
     )
     closures = [Closure(**table.given()) for table in file.closures]
-    return Building(
-        file.building.exits, *parts, shut=file.building.shut, closures=closures, repeated=file.repeated, **laws
-    )
+    own = {"shut": file.building.shut, "boundary_layer": file.building.boundary_layer, "repeated": file.repeated}
+    preset = preset if preset in WALL_LAYERS else None
+    return Building(file.building.exits, *parts, closures=closures, preset=preset, **own, **laws)
 
 
 def build(file: BuildingFile, path: Path, fit: FitFile | None) -> Building:
     """The building of a checked file, with what a saved `fit` has found."""
     if fit is None:
-        return build_building(file, path, build_laws(file, QUEUEING))
+        return build_building(file, path, build_laws(file, QUEUEING), file.preset)
     # A cost law that a corridor's fit merely assumed would make a building ragged.
     has_cost = fit.stairs or any(str(name).startswith("cost.") for name in fit.result.get("free", ()))
     laws = fit.laws(without=["routing.memory", "routing.sight", "routing.walls", *([] if has_cost else ["cost"])]).over(
         file.over(Laws())
     )
-    return with_fitted(build_building(file, path, build_laws(laws, QUEUEING)), fit.parameters)
+    return with_fitted(build_building(file, path, build_laws(laws, QUEUEING), file.preset), fit.parameters)
 
 
 def request_of(file: BuildingFile, building: Building, times: Sequence[float], route: str | None) -> Request:
@@ -94,10 +96,18 @@ def request_of(file: BuildingFile, building: Building, times: Sequence[float], r
     return Request(times, route, file.building.places)
 
 
-def identity(building: Building, method: Grid) -> tuple[list[str], int]:
-    """What is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change.
+def identity(building: Building, method: Grid) -> tuple[Building, list[str], int]:
+    """Its numbers, what is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change.
 
     More default cells for a sweep's ranges leave the resolution as it was.
     """
     cells = method.cells if method.longest_cell is None else default_cells(building.plan)
-    return [repr(building.plan), *([repr(building.closures)] if building.closures else [])], cells
+    numbers = eqx.tree_at(lambda b: b.extras[LAYER], building, None) if building.has_preset_layer else building
+    return numbers, [repr(building.plan), *([repr(building.closures)] if building.closures else [])], cells
+
+
+def revision(building: Building) -> tuple[int, str]:
+    """The last `model` of stored sweeps that changed its times, and what is said of rows from before that."""
+    if building.has_preset_layer:
+        return 3, "an earlier release, whose times could be too short, as corridors had no boundary layer"
+    return 2, "an earlier release, whose times could be too short where people cross rooms or start late"

@@ -10,6 +10,9 @@ from hughes_jax.building.graphs import UNLIMITED, Digraph
 from hughes_jax.building.model import Building
 from hughes_jax.building.network import SAFETY
 from hughes_jax.core.derivatives import require_untraced
+from hughes_jax.core.method import Grid
+from hughes_jax.core.work import is_hopeless, last_arrival, narrow_way, require_hope
+from hughes_jax.errors import listed
 
 SOURCE = ("source",)
 _capacity = eqx.filter_jit(lambda speed: speed.capacity())
@@ -74,3 +77,15 @@ def narrowest_cut(building: Building) -> Cut:
             break
         best, time = found, found.time
     return best
+
+
+def require_solvable(building: Building, grid: Grid) -> None:
+    """Refuse a building that would take too many steps. It is on the host."""
+    inflows, pace = zip(building.plan.inflows, building.inflows, strict=True), float(building.speed.free_speed)
+    causes = [last_arrival(f"The arrivals {name!r}", inflow) for (name, _), inflow in inflows]
+    step = float(building.way_sizes()[0].sum()) / grid.cells / pace
+    # The cut takes a while to find, so first take all through the narrowest way, at a tenth of a person for each m².
+    if is_hopeless(building.people / Capacities.of(building, 0.1 * pace).leaving.min(), step, grid.cells):
+        cut = narrowest_cut(building)
+        causes += [narrow_way(listed(cut.names, 3), cut.people, cut.flow)] if cut.names else []
+    require_hope(causes, step, grid)

@@ -1,27 +1,37 @@
-"""A building's evacuation with each exit, and each stair, lost in turn."""
+"""A building's evacuation with each exit, stair, door and passage lost in turn."""
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from hughes_jax.building.closures import Shut, cut_off_rows
+from hughes_jax.building.closures import Shut, cut_off_rows, usable_arcs
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.model import Building
-from hughes_jax.core.checked import to_host
-from hughes_jax.core.closures import Closure
+from hughes_jax.building.solution import BuildingSolution
+from hughes_jax.building.solvers.closing import Schedule
+from hughes_jax.building.solvers.junctions import junctions_of
+from hughes_jax.building.solvers.solve import solve_building
 from hughes_jax.core.derivatives import require_untraced
-from hughes_jax.core.method import Method
+from hughes_jax.core.method import Grid, Method
 from hughes_jax.core.patterns import matching
+from hughes_jax.core.solution import Run
 from hughes_jax.core.status import Status
-from hughes_jax.errors import InputError
-from hughes_jax.numerics.parallel import in_threads
-from hughes_jax.numerics.solving import simulate
+from hughes_jax.errors import InputError, SolveError
+from hughes_jax.numerics.compiling import runs_briefly
+from hughes_jax.numerics.mapping import map_over
+from hughes_jax.numerics.solving import nan_if_failed
+
+Case = tuple[str, list[str]]
+"""What is lost in words, and the names that it shuts."""
+NEVER = 1e30
 
 
 @dataclasses.dataclass(frozen=True)
 class Loss:
-    """What happens without an exit or a stair. If anyone is `cut_off`, by place, there is no time: it is NaN."""
+    """What happens without a way. If anyone is `cut_off`, by place, there is no time: it is NaN."""
 
     lost: str
     shut: list[str]
@@ -57,39 +67,70 @@ def _trapped(building: Building, names: list[str]) -> dict[str, float]:
     return {name: float(count) for name, count in people.items() if count > 0}
 
 
+def _cases(building: Building) -> Iterator[Case]:
+    """Every exit and stair. Then each door and level passage that people can do without, if that leaves new routes."""
+    plan, host = building.plan, building.on_host()
+    exits = [building.exit_names[k] for k in building.open_exits]
+    cases: list[Case] = [("nothing", []), *((f"exit {name}", [name]) for name in exits)]
+    yield from (cases := cases + [(f"stair {name}", own) for name, own in stairs_of(building).items()])
+    occupied = np.flatnonzero(host.standing).tolist()
+    known = {usable_arcs(plan, Shut.named(plan, names), occupied) for _, names in cases}
+    others = [(f"door {name.partition('.')[2]}", [name]) for name in plan.door_names]
+    others += [(f"passage {name}", [plan.dotted(k)]) for k, name in enumerate(plan.passages) if not plan.is_stairs[k]]
+    for lost, names in others:
+        if not _trapped(host, names) and (arcs := usable_arcs(plan, Shut.named(plan, names), occupied)) not in known:
+            known.add(arcs)
+            yield lost, names
+
+
+def _schedule(building: Building, names: list[str], at: float) -> Schedule:
+    plan, own = building.plan, [building.extras[f"closures.{name}.at"] for name, _ in building.closures]
+    shut, junctions = Shut.named(plan, names), junctions_of(plan)
+    schedule = Schedule.of(
+        building, junctions, (shut, np.asarray(at if names else min(own, default=NEVER), building.dtype))
+    )
+    arcs = np.arange(junctions.leads_out.size)
+    # Those who stand on a lost stair go on down it, so then it still carries people.
+    is_known = bool(names) and not at and not any(building.standing[place] for place in shut.places)
+    is_gone = np.isin(arcs, cut_off_rows(plan, [shut])) | schedule.barred.entering[-1]
+    return dataclasses.replace(schedule, is_gone=is_gone & is_known)
+
+
+@runs_briefly
+def _solve(_: None, building: Building, grid: Grid, schedule: Schedule) -> Run:
+    return nan_if_failed(building, solve_building(building, grid, None, False, schedule))
+
+
 def losses(building: Building, *, at: float = 0.0, method: Method | None = None) -> list[Loss]:
-    """Evacuate the building as it is, and then without each exit and each stair.
+    """Evacuate the building as it is, and then without each of its ways. One compiled program serves for all.
 
     Args:
         building: The building, with whatever is shut in it anyway.
-        at: The seconds from which the exit or the stair is lost.
+        at: The seconds from which each way is lost.
         method: The grid; by default that of `simulate`.
 
     Returns:
-        A `Loss` of "nothing", then one for each open exit, then one for each stair.
+        A `Loss` of "nothing", then one for each open exit, and one for each stair. Then come the doors and the level
+        passages, but for those that are anyone's only way out, and those that leave the same routes as an earlier row.
     """
     if not isinstance(building, Building):
         raise InputError("Only a building has exits and stairs to lose.")
     require_untraced("losses", (building, at), "Simulate the building with_shut or with_closures.")
     if not 0 <= at < np.inf:
         raise InputError(f"The time of the loss is in seconds from the start, not {at}.")
-    building, method = building.as_arrays(), building.discretise(method)
-    exits = {building.exit_names[k]: [building.exit_names[k]] for k in building.open_exits}
-    cases = [("nothing", []), *((f"exit {name}", own) for name, own in exits.items())]
-    cases += [(f"stair {name}", own) for name, own in stairs_of(building).items()]
+    building = building.as_arrays()
+    building.validate()
+    host, grid, cases = building.on_host(), building.discretise(method).for_forward_mode(), list(_cases(building))
+    trapped = [{} if at else _trapped(host, names) for _, names in cases]
+    jobs = [(building, grid, _schedule(host, case[1], at)) for case, who in zip(cases, trapped, strict=True) if not who]
+    runs = iter(map_over(_solve, None, jobs))
 
-    def solve(case: tuple[str, list[str]]) -> Loss:
-        if not at and (trapped := _trapped(building, case[1])):
-            return Loss(*case, np.nan, trapped)
-        # Only a closure lets those who stand on a stair go on down it.
-        is_occupied = any(building.on_host().standing[place] for place in Shut.named(building.plan, case[1]).places)
-        if case[1] and (at or is_occupied):
-            closed = building.with_closures(Closure(*case, at))
-        else:
-            closed = building.with_shut(*case[1])
-        solution = to_host(simulate(closed, method=method))
-        if solution.status != Status.CUT_OFF:
-            solution.require_finished()
+    def loss(case: Case, run: Any) -> Loss:
+        solution = BuildingSolution(host, grid, run.status, run.outflow, None)
+        if solution.status not in (Status.FINISHED, Status.CUT_OFF):
+            raise SolveError(f"With {case[0]} lost, the solve did not finish. {Status(int(run.status)).advice}")
         return Loss(*case, float(solution.evacuation_time), solution.cut_off())
 
-    return in_threads(solve, cases)
+    return [
+        Loss(*case, np.nan, who) if who else loss(case, next(runs)) for case, who in zip(cases, trapped, strict=True)
+    ]

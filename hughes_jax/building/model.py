@@ -14,7 +14,7 @@ from hughes_jax import limits
 from hughes_jax.building.assembly import assemble, no_way_out
 from hughes_jax.building.closures import Shut, with_shut
 from hughes_jax.building.graphs import Digraph
-from hughes_jax.building.names import numbers_of
+from hughes_jax.building.names import LAYER, numbers_of
 from hughes_jax.building.parts import Inflow, Passage, Room
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.slips import slips_in
@@ -30,6 +30,7 @@ from hughes_jax.core.leaves import Parameter, declared_in
 from hughes_jax.core.method import Method
 from hughes_jax.core.parameters import LAW_TABLES
 from hughes_jax.core.patterns import require_distinct
+from hughes_jax.core.preset_tables import WALL_LAYERS
 from hughes_jax.core.problem import Problem, Use
 from hughes_jax.core.routing import Routing
 from hughes_jax.core.solution import Evacuation, Run
@@ -59,6 +60,8 @@ class Building(Problem):
         shut: Exits, rooms, passages or doors that nobody may enter.
         closures: The same, from some time on.
         repeated: Patterns, such as "passages.stair-*", that `sensitivity` and `losses` also take as a whole.
+        boundary_layer: The metres that go unused along each wall of a room or a level passage: 0.2 under "sfpe", and
+            otherwise none.
     """
 
     plan: Plan = eqx.field(static=True)
@@ -79,6 +82,8 @@ class Building(Problem):
     closures: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
     """The name of each, and what it shuts."""
     repeated: tuple[str, ...] = eqx.field(static=True)
+    has_preset_layer: bool = eqx.field(static=True)
+    """Whether its boundary layer is the preset's. Sweeps that were stored before presets had one still resume."""
 
     def __init__(
         self,
@@ -96,6 +101,7 @@ class Building(Problem):
         shut: Sequence[str] = (),
         closures: Sequence[Closure] = (),
         repeated: Sequence[str] = (),
+        boundary_layer: Any = None,
     ) -> None:
         laws = {"speed": Weidmann(), "doors": Doors()} if preset is None else presets.preset(preset)
         self.speed, self.doors, self.cost = speed or laws["speed"], doors or laws["doors"], cost or ConstantCost()
@@ -104,6 +110,9 @@ class Building(Problem):
         plan, fields = assemble(exits, passages, rooms, arrivals, self.stairs)
         self.plan = with_shut(plan, shut) if shut else plan
         self.repeated = tuple(sorted(set(repeated)))
+        self.has_preset_layer = boundary_layer is None and preset in WALL_LAYERS
+        if (layer := WALL_LAYERS.get(preset or "") if boundary_layer is None else boundary_layer) is not None:
+            fields["extras"][LAYER] = as_float(layer)
         for name, value in (fields | _closing(plan, (), fields["extras"], closures)).items():
             setattr(self, name, value)
 
@@ -194,11 +203,14 @@ class Building(Problem):
     def discretise(
         self, method: Any = None, ranges: Any = None, resolution: int | None = None, use: Use = "quick"
     ) -> Any:
+        from hughes_jax.building.least_time import require_solvable
         from hughes_jax.building.solvers.mesh import default_grid
 
-        if method in (None, "grid") and resolution is None:
-            return default_grid(self, ranges)
-        return super().discretise(method, resolution=resolution)
+        is_default = method in (None, "grid") and resolution is None
+        grid = default_grid(self, ranges) if is_default else super().discretise(method, resolution=resolution)
+        if not is_traced(self):
+            require_solvable(self.on_host(), grid)
+        return grid
 
     def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
         from hughes_jax.building.solvers.solve import solve_building
@@ -264,10 +276,11 @@ class Building(Problem):
         return latest if at_most is None else xp.minimum(latest, at_most)
 
     def usable_widths(self) -> Any:
-        """Each place's width, less the boundary layers of a stair."""
-        is_stairs = np.zeros(len(self.plan.places), bool)
-        is_stairs[[way.place for way in self.plan.ways if way.is_stairs]] = True
-        return self.sizes[:, 1] - 2 * self.stairs.boundary_layer * is_stairs
+        """Each place's width, less its boundary layers."""
+        is_stairs = self.plan.is_stairs
+        return (
+            self.sizes[:, 1] - 2 * self.stairs.boundary_layer * is_stairs - 2 * self.extras.get(LAYER, 0) * ~is_stairs
+        )
 
     def way_sizes(self) -> tuple[Any, Any, Any]:
         """Each lane's length and usable width, and its share of its place. A doorway has its room's width."""
@@ -288,7 +301,9 @@ class Building(Problem):
         yield _each(
             ((self.sizes > 0) & (self.sizes < np.inf)).all(axis=1), places, "Its sizes must be finite and above 0"
         )
-        yield _each(widths > 0, places, "A stair must be wider than twice stairs.boundary_layer")
+        yield _each(
+            widths > 0, places, f"It must be wider than twice its boundary layer, stairs.boundary_layer or {LAYER}"
+        )
         for place, crowd in zip(plan.crowded, self.crowds, strict=True):
             yield from ((holds, f"{places[place]}: {message}") for holds, message in crowd.rules())
             inside = (crowd.edges[0] >= 0) & (crowd.edges[-1] <= self.sizes[place, 0] * (1 + 1e-6))
@@ -297,7 +312,8 @@ class Building(Problem):
         yield _each(
             (self.head_counts >= 0) & (self.head_counts < np.inf), places, "people must be finite and not negative"
         )
-        yield _each(standing <= self.speed.jam_density * self.sizes[:, 0] * widths * (1 + 1e-6), places, _TOO_MANY)
+        area = self.sizes[:, 0] * (self.sizes[:, 1] - 2 * self.stairs.boundary_layer * plan.is_stairs)
+        yield _each(standing <= self.speed.jam_density * area * (1 + 1e-6), places, _TOO_MANY)
         yield from self._rules_of_doors()
         for law in {law for _, law in plan.delayed}:
             rows = [k for k, (_, own) in enumerate(plan.delayed) if own == law]

@@ -6,6 +6,7 @@ from hughes_jax.building.plan import Plan
 from hughes_jax.core.distributions import IN_SECONDS, PARAMETERS
 from hughes_jax.core.leaves import Parameter, parameter_of
 
+LAYER = "building.boundary_layer"
 _OF_EXTRAS = {"flow": "flow", "after": "delay", "at_most": "delay's shape", "at": "time", "seed": "seed"}
 """By the last part of their names, which is always our own."""
 
@@ -56,7 +57,9 @@ def numbers_of(plan: Plan, extras: tuple[str, ...] = ()) -> dict[str, Parameter]
         for key in ("times", "people"):
             numbers[f"arrivals.{name}.{key}"] = parameter_of((f"arrivals.{k}.{key}", None), "data", name)
         numbers[f"arrivals.{name}.factor"] = parameter_of(("arrival_factors", (k,)), "factor", name)
-    for name in extras:
+    if LAYER in extras:
+        numbers[LAYER] = Parameter("boundary layer", "m", (0.0, 0.45), slot=(f"extras.{LAYER}", None))
+    for name in (name for name in extras if name != LAYER):
         owner, _, key = name.rpartition(".")
         place = owner.partition(".")[2].removesuffix(".delay")
         words = numbers[owner].words if key == "flow" else f"time before the alarm in {place}"

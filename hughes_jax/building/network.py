@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 Node = Hashable
 """A junction, an exit or a room by its name, or a passage by its index."""
 SAFETY = ("safety",)
+MOST_FRONT = 2.0
+"""Ways out that are together wider than their room lie in more than one wall. It then passes up to so much more."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,6 +8,8 @@ import dataclasses
 import difflib
 import re
 
+import numpy as np
+
 from hughes_jax.building.network import Routes, routes_of
 
 
@@ -51,6 +53,11 @@ class Plan:
     @property
     def places(self) -> tuple[str, ...]:
         return self.passages + self.rooms
+
+    @property
+    def is_stairs(self) -> np.ndarray:
+        """For each place."""
+        return np.isin(np.arange(len(self.places)), [way.place for way in self.ways if way.is_stairs])
 
     def dotted(self, place: int) -> str:
         """A place's name with its table."""

@@ -43,7 +43,8 @@ def reader(file: Any, path: Path) -> tuple[Building, Callable[[Any, str], Drill]
         source = data_path(path, name) if name else path
         own = read_document(BuildingFile, source) if name else file.building
         with located(name or "[building]"):
-            buildings[name] = build_building(own, source, build_laws(file.over(own.over(Laws())), QUEUEING))
+            laws = build_laws(file.over(own.over(Laws())), QUEUEING)
+            buildings[name] = build_building(own, source, laws, file.preset or own.preset)
     if len({repr(law_tables(building)) for building in buildings.values()}) > 1:
         warn("The buildings' files differ in their laws. All runs are fitted under those of the first.")
     return next(iter(buildings.values())), lambda run, name: read_drill(path, run, name, buildings[run.building])

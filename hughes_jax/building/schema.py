@@ -73,6 +73,7 @@ class InflowTable(LayoutTable):
 class BuildingTable(Table):
     exits: Annotated[list[Name], Field(min_length=1)]
     shut: list[Name] = []
+    boundary_layer: NonNegative | None = None
     places: dict[str, Annotated[list[Number], Pair]] = {}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.names import numbers_of
+from hughes_jax.building.network import MOST_FRONT
 from hughes_jax.building.plan import Plan
 from hughes_jax.errors import IN_METRES
 
@@ -54,6 +55,20 @@ def _doors_twice(plan: Plan) -> Iterator[str]:
             f"The rooms {first!r} and {second!r} each list a door to the other, and these count as two doors. "
             "If there is one, list it in one room only."
         )
+
+
+def _wide_fronts(building: "Building") -> Iterator[str]:
+    plan, lanes = building.plan, building.plan.routes.lanes
+    for front in plan.routes.fronts:
+        place, ways_out = front // 2, (lanes[arc // 2] for arc in plan.routes.onward[front])
+        own = [lane.doors[0] for lane in ways_out if lane.kind == "doorway"]
+        (depth, width), together = building.sizes[place], building.door_widths[own].sum()
+        if together > MOST_FRONT * width * (1 + 1e-6):
+            yield (
+                f"The doors of {plan.places[place]!r} are {together:g} m wide together, and it is {width:g} m wide, so "
+                "the room holds people up and the time is too long. Its size is first the depth that people walk to "
+                f"the doors, and then the width. If the doors lie along its {depth:g} m, swap the two."
+            )
 
 
 def _leading_nowhere(building: "Building") -> Iterator[str]:
@@ -112,6 +127,7 @@ def slips_in(building: "Building") -> list[str]:
         _sizes(building),
         _delays(building),
         _doors_twice(plan),
+        _wide_fronts(building),
         _leading_nowhere(building),
         _missing_flights(plan),
     )

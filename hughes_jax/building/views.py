@@ -135,10 +135,13 @@ def _of_losses(found: list[Any], at: float) -> View:
         cut_off = f"{sum(loss.cut_off.values()):.0f}, in {listed(loss.cut_off, 4)}" if loss.cut_off else "nobody"
         rows.append((loss.lost, shown(time, ".0f"), shown(time - usual, "+.0f"), cut_off))
     text = f"Each is lost from {f'{at:g} s' if at else 'the start'}. With anyone cut off, there is no evacuation time."
+    worst = max((loss for loss in found if not loss.cut_off), key=lambda loss: loss.evacuation_time, default=None)
+    text += f" Otherwise the longest is {shown(worst.evacuation_time)} s, with {worst.lost} lost." if worst else ""
+    text += " A door or a passage that is anyone's only way out has no row."
     table = [(loss.lost, loss.evacuation_time, sum(loss.cut_off.values())) for loss in found]
     return View(
-        {"at": at, "losses": list(map(dataclasses.asdict, found))},
-        [Section("Each exit and stair lost in turn", text, rows, len(rows))],
+        {"at": at, "losses": list(map(dataclasses.asdict, found)), "worst": worst and dataclasses.asdict(worst)},
+        [Section("Each way lost in turn", text, rows, len(rows))],
         {"losses.csv": lambda: csv_text([("lost", "evacuation_time", "cut_off"), *table])},
     )
 

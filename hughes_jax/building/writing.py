@@ -15,18 +15,18 @@ from hughes_jax.core.patterns import numbered
 
 
 def _with_numbers(kind: str, table: Raw, names: Raw, building: Building, values: dict[str, Any]) -> Raw:
-    """The table with the building's numbers for the place that has the `names`."""
+    """The table with those of the `values` that are of the place that has the `names`."""
     name, table = f"{kind}.{names['name'].strip()}", copy.deepcopy(table)
     law = {building.plan.dotted(place): law for place, law in building.plan.delayed}.get(name)
     keys = {key: key for key in ("size", "length", "width", "people", "from_door", "to_door", "delay")}
     keys |= {"from_flow": "from_door.flow", "to_flow": "to_door.flow"}
     table |= _own(name, keys, values)
-    if law in PARAMETERS:
+    if law in PARAMETERS and f"{name}.delay.{PARAMETERS[law][0]}" in values:
         table["delay"] = {"law": law} | _own(
             f"{name}.delay", {k: k for k in (*PARAMETERS[law], "after", "at_most")}, values
         )
     if "crowd" in table:
-        table["crowd"] = _own(f"{name}.crowd", {"edges": "edges", "density": "density"}, values)
+        table["crowd"] |= _own(f"{name}.crowd", {"edges": "edges", "density": "density"}, values)
     doors = names.get("doors", ())
     named = numbered([door.get("name") for door in doors], [door["to"].strip() for door in doors])
     for door, own in zip(table.get("doors", ()), named, strict=True):
@@ -53,21 +53,29 @@ def _in_short(kind: str, table: Raw, copies: list[Copy], building: Building, val
     return min(map(with_overrides, distinct or [table]), key=len)
 
 
-def write_numbers(tables: dict[str, Any], building: Building, changed: Sequence[str], shut: Sequence[str]) -> None:
-    """Put the building's numbers, and what else is `shut`, into the tables of its file."""
-    values = plain(named_values(building))
-    tables["building"] |= {"shut": [*tables["building"].get("shut", ()), *shut]} if shut else {}
-    for kind in set(PLACES) & set(tables):
-        written, copies, tables[kind] = tables[kind], copies_of(kind, tables[kind]), []
-        for origin, group in itertools.groupby(copies, lambda each: each.origin):
-            own, table = list(group), written[origin]
-            if own[0].storey is None:
-                tables[kind].append(_with_numbers(kind, table, table, building, values))
-            else:
-                tables[kind] += _in_short(kind, table, own, building, values)
+def _rewritten(kind: str, written: list[Raw], building: Building, values: dict[str, Any]) -> list[Raw]:
+    """A table that has none of the `values` stays as it is, and so do those that override its copies."""
+    tables = {position: [table] for position, table in enumerate(written)}
+    for origin, group in itertools.groupby(copies_of(kind, written), lambda each: each.origin):
+        own, table = list(group), written[origin]
+        if own[0].storey is None:
+            tables[origin] = [_with_numbers(kind, table, table, building, values)]
+        elif any(_with_numbers(kind, each.table, each.table, building, values) != each.table for each in own):
+            tables |= {position: [] for each in own for position in each.overrides}
+            tables[origin] = _in_short(kind, table, own, building, values)
+    return list(itertools.chain(*tables.values()))
+
+
+def write_numbers(tables: dict[str, Any], building: Building, changed: Sequence[str]) -> None:
+    """Put the building's `changed` numbers into the tables of its file. A delay's law changes as a whole."""
+    laws = tuple(f"{name.rpartition('.')[0]}." for name in changed if name.rpartition(".")[0].endswith(".delay"))
+    values = plain({name: v for name, v in named_values(building).items() if name in changed or name.startswith(laws)})
+    tables |= {kind: _rewritten(kind, tables[kind], building, values) for kind in PLACES if kind in tables}
+    tables["building"] |= _own("building", {"boundary_layer": "boundary_layer"}, values)
     for table in tables.get("closures", ()):
-        table["at"] = values[f"closures.{table['name'].strip()}.at"]
-    if building.arrivals:  # as numbers, so that the new file needs no other
+        table |= _own(f"closures.{table['name'].strip()}", {"at": "at"}, values)
+    has_files = any("file" in table for table in tables.get("arrivals", ()))
+    if has_files or any(name.startswith("arrivals.") for name in changed):  # so that the new file needs no other
         inflows = zip(building.plan.inflows, building.on_host().inflows, strict=True)
         tables["arrivals"] = [
             {"at": at, "name": name, "times": plain(i.times), "people": plain(i.people)} for (name, at), i in inflows

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -30,9 +29,11 @@ from hughes_jax.cli.options import (
 from hughes_jax.cli.outputs import UNFINISHED, check_resuming, optional_output, output_of
 from hughes_jax.cli.progress import waiting
 from hughes_jax.cli.runtime import start_jax
+from hughes_jax.cli.stopping import stop_when_told
 from hughes_jax.core.formatting import json_text
 from hughes_jax.errors import HughesWarning, InputError, SolveError, printable
 from hughes_jax.files.demo import copy_demo
+from hughes_jax.files.locking import unlock_all
 
 app = typer.Typer(
     help="Simulate, differentiate and calibrate crowds that leave a corridor, a building or a floor.",
@@ -314,7 +315,7 @@ def losses(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Give the evacuation time with each exit, and each stair, lost in turn."""
+    """Give the evacuation time with each exit, stair, door and passage lost in turn."""
     given = ScenarioInput.read(scenario, saved_fit, shut)
     given.kind.require("losses")
     output = optional_output("losses", out, given.paths, as_json)
@@ -360,7 +361,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if argv is None:
+        stop_when_told()
     with warnings.catch_warnings():
         warnings.simplefilter("always", HughesWarning)
         warnings.showwarning = _show_warning
@@ -372,3 +374,5 @@ def main(argv: Sequence[str] | None = None) -> None:
         except MemoryError:
             print("error: This machine has too little memory for these inputs. Make them smaller.", file=sys.stderr)
             sys.exit(1)
+        finally:
+            unlock_all()

@@ -4,23 +4,25 @@ import contextlib
 import dataclasses
 import functools
 import json
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import lazy_loader
 import pandas as pd
 
+from hughes_jax import limits
 from hughes_jax.analysis.designing import Design, design
 from hughes_jax.analysis.sampling_error import CONFIDENCE
 from hughes_jax.analysis.sweep import sweep, sweep_chunks
 from hughes_jax.analysis.uncertain import UNEXPLAINED, Draw, Spread, draw, spread_of
 from hughes_jax.cli.common import Result, presented, scenario_with_warnings
 from hughes_jax.cli.inputs import ScenarioInput
+from hughes_jax.cli.outputs import UNFINISHED_DESIGN
+from hughes_jax.cli.stopping import RUN_AGAIN, if_stopped
 from hughes_jax.core.distributions import Distribution
 from hughes_jax.core.formatting import shown, with_error
 from hughes_jax.core.method import Grid
-from hughes_jax.core.parameters import spelt_properly
+from hughes_jax.core.parameters import has_parameter, spelt_properly, with_parameters
 from hughes_jax.core.problem import Problem
 from hughes_jax.core.scatter import Scatter
 from hughes_jax.core.views import Request, Section, View, figure_of
@@ -30,6 +32,7 @@ from hughes_jax.files.fits import scatter_in
 from hughes_jax.files.kinds import Kind
 from hughes_jax.files.output import Output
 from hughes_jax.files.sweeps import SweepStore, stored_identities, sweep_identity
+from hughes_jax.readers.text import read_text
 
 plots: Any = lazy_loader.load("hughes_jax.plots", suppress_warning=True)  # matplotlib is slow to import
 SAMPLES_FOLDER = "samples"
@@ -93,15 +96,12 @@ def _solved_in(output: Output, kind: Kind, samples: _Samples, restart: bool) -> 
     with contextlib.suppress(OSError, ValueError, KeyError):  # samples of a finished result are replaced, as it is
         done = json.loads(output["uncertainty.json"].read_bytes())["fingerprint"]
         restart = restart or identity != done == json.loads((folder / "sweep.json").read_bytes())["fingerprint"]
-    store = SweepStore(folder, identity, restart)
-    before, notes = store.rows, store.notes(kind)
+    store = SweepStore(folder, identity, restart, kind.module("files").revision(samples.scenario))
+    before, notes = store.rows, store.notes()
     warn(*notes)
-    try:
+    with if_stopped(lambda: RUN_AGAIN):
         for chunk in sweep_chunks(samples.scenario, samples.drawn.table, skip=before, **samples.options):
             store.append(chunk, None)
-    except KeyboardInterrupt:
-        print("Interrupted. Run the same command again to go on.", file=sys.stderr)
-        raise
     return pd.read_csv(store.finish(), float_precision="round_trip"), before, notes
 
 
@@ -187,6 +187,18 @@ def _design_section(found: Design, is_redrawn: bool) -> Section:
     return Section("Design", text, [("parameter", "as given", "as designed", "bounds"), *rows])
 
 
+def _on_shut(given: ScenarioInput) -> str:
+    return f"The design is for {listed(given.shut)} shut: give the same --shut to get its time again."
+
+
+def _as_file(given: ScenarioInput, text: str, scenario: Problem, changed: Iterable[str], remark: str) -> str:
+    """The user's `text` with the `changed` numbers of a scenario, and with what any fit has found."""
+    fitted = [name for name in (given.fit.parameters if given.fit else ()) if has_parameter(scenario, name)]
+    remark += f" {_on_shut(given)}" if given.shut else ""
+    remark += f" The laws are those of the fit {given.fit_path}." if given.fit else ""
+    return scenario_text(text, scenario, [*changed, *fitted], given.fit is not None, remark)
+
+
 def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Output | None) -> Result:
     """Design, write the results to `output` if there is one, and return them for a script and for a person."""
     (scenario, notes), table = scenario_with_warnings(given), given.file.design
@@ -194,10 +206,21 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     chance: dict[str, Any] = (
         {} if table.quantile is None else {"uncertain": _laws(given), "scatter": scatter_in(given.fit)}
     )
-    with located(given.path):
-        found = design(
-            scenario, **table.given(), **chance, method=None if cells is None else Grid(cells), seed=seed, progress=True
-        )
+    written = functools.partial(_as_file, given, read_text(given.path, limits.TOML_FILE_BYTES))
+    if given.shut:
+        notes.append(f"{_on_shut(given)} designed.toml is your file with the new values, and does not shut that.")
+        warn(notes[-1])
+    kept: list[str] = []
+
+    def keep(parameters: dict[str, float], time: float) -> None:
+        assert output is not None
+        remark = f"It is UNFINISHED and unchecked: the search had got to {shown(time)} s."
+        output.write(UNFINISHED_DESIGN, written(with_parameters(scenario, parameters), parameters, remark))
+        kept[:] = [f"The best values so far are in {output[UNFINISHED_DESIGN]}. Design that file to go on from them."]
+
+    options = {"method": None if cells is None else Grid(cells), "seed": seed, "on_improvement": output and keep}
+    with if_stopped(lambda: "".join(kept)), located(given.path):
+        found = design(scenario, **table.given(), **chance, **options, progress=True)
     record = {name: value for name, value in vars(found).items() if name != "scenario"}
     built = found.scenario.as_built(found.parameters)
     sections = [_design_section(found, built is not None)]
@@ -206,11 +229,9 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     if output:
         record["scenario"] = str(output["designed.toml"])
         sections.append(Section("The new scenario", "It is written as designed.toml, and the report lists its inputs."))
-    remark = "Written by hughes-jax design." + ("" if found.met else " It does NOT meet the target.")
+    remark = "" if found.met else "It does NOT meet the target."
     files = {
-        "designed.toml": lambda: scenario_text(
-            given.document, found.scenario, list(found.parameters), given.shut, remark
-        ),
+        "designed.toml": lambda: written(found.scenario, found.parameters, remark),
         "design.png": figure_of((8.0, 1.8 + 0.3 * len(found.parameters)), lambda ax: plots.plot_design(found, ax)),
     }
     captions = {"design.png": "Each free parameter between its bounds."}
@@ -222,4 +243,7 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
             [*notes, *plan.warnings],
         )
     view = View(record, sections, files, captions, found.warnings)
-    return presented(given, "design", "a design", found.scenario, notes, view, output)
+    result = presented(given, "design", "a design", found.scenario, notes, view, output)
+    if output:
+        output[UNFINISHED_DESIGN].unlink(missing_ok=True)
+    return result

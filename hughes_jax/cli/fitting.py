@@ -1,7 +1,6 @@
 """`hughes-jax fit`."""
 
 import dataclasses
-import sys
 from typing import Any
 
 from hughes_jax.calibration.result import Fit, RunResult
@@ -10,6 +9,7 @@ from hughes_jax.cli.checking import study_with_warnings
 from hughes_jax.cli.inputs import StudyInput
 from hughes_jax.cli.outputs import UNFINISHED
 from hughes_jax.cli.progress import waiting
+from hughes_jax.cli.stopping import if_stopped
 from hughes_jax.core.formatting import columns, json_text, shown, shown_range
 from hughes_jax.core.parameters import LAW_TABLES
 from hughes_jax.core.problem import Problem
@@ -82,15 +82,9 @@ def run_fit(
         with output.writing(UNFINISHED) as temporary:
             save_unfinished(scenario, loss, temporary, places)
 
-    try:
-        with located(given.path):
-            fit = study.fit(leave_one_out=leave_one_out, on_improvement=keep, progress=True, **options)
-    except KeyboardInterrupt:
-        if output[UNFINISHED].exists():
-            print(
-                f"Interrupted. The best parameters are in {output[UNFINISHED]}; add --resume to go on.", file=sys.stderr
-            )
-        raise
+    kept = f"The best parameters are in {output[UNFINISHED]}; add --resume to go on."
+    with if_stopped(lambda: kept if output[UNFINISHED].exists() else ""), located(given.path):
+        fit = study.fit(leave_one_out=leave_one_out, on_improvement=keep, progress=True, **options)
     fit = dataclasses.replace(fit, warnings=on_reading + fit.warnings)
     record = fit_record(fit)
     with output.writing("fit.toml") as temporary:

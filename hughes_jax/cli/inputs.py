@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from hughes_jax.errors import located
+from hughes_jax.errors import InputError, located
 from hughes_jax.files.kinds import Kind, kind_of, read_problem, tables_of
 from hughes_jax.files.study_schema import StudyFile
 from hughes_jax.readers.schema.base import read_document
@@ -44,7 +44,12 @@ def is_study(path: Path) -> bool:
     """Whether `check` is to take a file for a study, which may describe a place too."""
     with located(path):
         data = tables_of(path)
-    return "check" not in kind_of(data).options or bool({"runs", "speed_density", "fit"} & set(data))
+        if {"runs", "speed_density", "fit"} & set(data):
+            return True
+        if "check" not in (kind := kind_of(data)).options:
+            read_problem(path)
+            raise InputError(f"check is for studies, buildings and floors. This {kind.name} is in order: simulate it.")
+    return False
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,9 +7,10 @@ from hughes_jax.errors import InputError
 from hughes_jax.files.output import Output
 
 UNFINISHED = "unfinished-fit.toml"
+UNFINISHED_DESIGN = "unfinished-design.toml"
 FILES = {
     "check": ("check.json", "check.png"),
-    "design": ("design.json", "design.png", "design.html", "designed.toml"),
+    "design": ("design.json", "design.png", "design.html", "designed.toml", UNFINISHED_DESIGN),
     "uncertainty": ("uncertainty.json", "uncertainty.png", "uncertainty.html"),
     "fit": ("fit.toml", UNFINISHED, "fit.json", "runs.csv", "report.html", "laws.png", "runs.png"),
     "sensitivity": ("sensitivity.json", "sensitivity.png", "sensitivity.html", "profile.csv"),

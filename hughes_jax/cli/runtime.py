@@ -35,16 +35,18 @@ def start_jax(for_throughput: bool = False) -> None:
     if for_throughput and "JAX_NUM_CPU_DEVICES" not in os.environ and "device_count" not in flags:
         with contextlib.suppress(RuntimeError):  # JAX is already running in this process
             jax.config.update("jax_num_cpu_devices", usable_cores())
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with contextlib.suppress(OSError):  # without a cache the command is only slower
-            cache = Path(platformdirs.user_cache_dir("hughes-jax"))
-            cache.mkdir(parents=True, exist_ok=True, mode=0o700)
-            jax.config.update("jax_compilation_cache_dir", str(cache))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
+    given = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if given == "" or not jax.config.values["jax_enable_compilation_cache"]:
+        return
+    # The user's folder may serve other programs too, or be an address such as gs://. We trim only one of our own.
+    is_local = given is not None and "://" not in given
+    own = Path(given, "hughes-jax") if given and is_local else Path(platformdirs.user_cache_dir("hughes-jax"))
+    with contextlib.suppress(OSError):  # without a cache the command is only slower
+        own.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if given is None:
+            jax.config.update("jax_compilation_cache_dir", str(own))
         from hughes_jax.numerics.compiling import keep_programs_in, trim_cache
 
-        folder = Path(settings["jax_compilation_cache_dir"])
-        keep_programs_in(folder)
-        atexit.register(trim_cache, folder)  # JAX's own cache has grown too
+        keep_programs_in(own)
+        atexit.register(trim_cache, own)

@@ -1,7 +1,6 @@
 """`hughes-jax sweep`."""
 
 import dataclasses
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from hughes_jax import __version__
 from hughes_jax.cli import distributed
 from hughes_jax.cli.inputs import ScenarioInput
 from hughes_jax.cli.outputs import output_of
+from hughes_jax.cli.stopping import RUN_AGAIN, if_stopped
 from hughes_jax.errors import warn
 from hughes_jax.files.output import Output
 
@@ -106,16 +106,13 @@ def run_sweep(
     with distributed.all_or_none():
         if jax.process_index() == 0:
             output = output_of("sweep", out, (*request.given.paths, request.table))
-            store = SweepStore(output.folder, identity, restart)
-            warn(*store.notes(request.given.kind))
+            store = SweepStore(output.folder, identity, restart, request.given.kind.module("files").revision(scenario))
+            warn(*store.notes())
     done = distributed.from_first(store.rows if store else 0)
-    try:
+    with if_stopped(lambda: RUN_AGAIN):
         for chunk in sweep_chunks(scenario, design, skip=done, progress=store is not None, **options):
             if store:
                 store.append(chunk, options["fields"])
-    except KeyboardInterrupt:
-        print("Interrupted. Run the same command again to go on.", file=sys.stderr)
-        raise
     if output is None or store is None:
         return {"process": jax.process_index()}, f"Process {jax.process_index()} is done."
     record, text = _summary(output, store.finish(), list(map(str, design.columns)), done)

@@ -5,6 +5,7 @@ from typing import Literal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hughes_jax.core.fonts import AnyScriptFigure
 from hughes_jax.errors import printable
 
 SIDE_COLOURS = ("#0072b2", "#d55e00")
@@ -40,7 +41,7 @@ def panels(
     """A figure of `count` axes, each `size` inches, that is tied to no window."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(columns * size[0], rows * size[1]), layout=layout)
+    figure = AnyScriptFigure(figsize=(columns * size[0], rows * size[1]), layout=layout)
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 

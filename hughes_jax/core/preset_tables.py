@@ -24,3 +24,5 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "routing": {"walls": 0.97},
     },
 }
+WALL_LAYERS = {"sfpe": 0.2}
+"""The metres that go unused along each wall of a level passage."""

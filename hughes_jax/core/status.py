@@ -26,8 +26,8 @@ class Status(enum.IntEnum):
         """What happened, and what to do about it."""
         return {
             Status.FINISHED: "Everyone got out.",
-            Status.OUT_OF_STEPS: "People were still inside at the step limit. Check the door widths and the speed "
-            "law, or raise max_steps.",
+            Status.OUT_OF_STEPS: "People were still inside at the step limit. Check the doors' widths and flows, the "
+            "arrivals' times and the speed law, or raise max_steps.",
             Status.INVALID_SCENARIO: "A value of the scenario is out of range. Call scenario.validate() outside jit.",
             Status.NOT_FINITE: "A law returned a value that is not finite. Check the speed law and the cost law.",
             Status.TOO_MANY_TURNS: "The particles turned more often than can be recorded. Use the smooth method.",

@@ -8,6 +8,7 @@ from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.formatting import plain
 from hughes_jax.core.method import Method
 from hughes_jax.core.parameters import named_values
+from hughes_jax.core.preset_tables import WALL_LAYERS
 from hughes_jax.core.views import Request
 from hughes_jax.corridor.geometry import Corridor
 from hughes_jax.corridor.model import Scenario
@@ -17,7 +18,6 @@ from hughes_jax.readers.laws import build_laws
 from hughes_jax.readers.schema.fit import FitFile
 from hughes_jax.readers.schema.laws import CrowdTable, Laws
 
-REVISION = ""
 WIDEST = 50
 """More metres are more likely centimetres."""
 
@@ -45,6 +45,12 @@ def build_scenario(file: ScenarioFile, laws: Laws | None = None) -> Scenario:
     return Scenario(corridor, crowd, arrivals=build_arrivals(file.arrivals), **build_laws(laws))
 
 
+def _is_its_own_bottleneck(scenario: Scenario, layer: float) -> bool:
+    doors, corridor = scenario.doors, scenario.corridor
+    passes = doors.specific_flow * (corridor.width - 2 * layer) * (1 + 1e-6)
+    return any(doors.capacity(corridor.ends[side]) > passes for side in corridor.exits)
+
+
 def build(file: ScenarioFile, path: Path, fit: FitFile | None) -> Scenario:
     """The corridor of a checked file, under the laws of any saved `fit`."""
     scenario = build_scenario(
@@ -53,6 +59,11 @@ def build(file: ScenarioFile, path: Path, fit: FitFile | None) -> Scenario:
     warn(*(f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()))
     if (width := float(scenario.corridor.width)) > WIDEST:
         warn(f"corridor.width is {width:g} m. {IN_METRES}")
+    if (layer := WALL_LAYERS.get(file.preset or "")) and _is_its_own_bottleneck(scenario.on_host(), layer):
+        warn(
+            f"The corridor passes its whole width, where {file.preset} takes {layer} m off each wall, so the time "
+            "may be too short. Give each exit as a door that passes no more than the rest would."
+        )
     if max(scenario.crowd.density.tolist()) > (jam := float(scenario.speed.jam_density)):
         warn(
             f"Part of the crowd is denser than the jam density, {jam:.4g} people per m². "
@@ -65,14 +76,18 @@ def request_of(file: ScenarioFile, scenario: Scenario, times: Sequence[float], r
     return Request(times)
 
 
-def write_numbers(tables: dict[str, Any], scenario: Scenario, changed: Sequence[str], shut: Sequence[str]) -> None:
-    """Put the scenario's numbers into the tables of its file."""
+def write_numbers(tables: dict[str, Any], scenario: Scenario, changed: Sequence[str]) -> None:
+    """Put the scenario's `changed` numbers into the tables of its file. A crowd or arrivals change as a whole."""
     values = plain(named_values(scenario))
-    for table in {"corridor", *({name.split(".")[0] for name in changed} & {"crowd", "arrivals"})}:
+    for table, key in (name.split(".") for name in changed):
         own = {name.split(".")[1]: value for name, value in values.items() if name.startswith(f"{table}.")}
-        tables[table] = tables[table] | own if table == "corridor" else own
+        tables[table] = tables[table] | {key: own[key]} if table == "corridor" else own
 
 
-def identity(scenario: Scenario, method: Method) -> tuple[list[str], int]:
-    """What is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change."""
-    return [type(end).__name__ for end in scenario.corridor.ends], method.resolution
+def revision(scenario: Scenario) -> tuple[int, str]:
+    return 0, ""
+
+
+def identity(scenario: Scenario, method: Method) -> tuple[Scenario, list[str], int]:
+    """Its numbers, what is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change."""
+    return scenario, [type(end).__name__ for end in scenario.corridor.ends], method.resolution

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hughes_jax.core.checked import Rules, Scalar
+from hughes_jax.core.checked import Rules, Scalar, is_traced
 from hughes_jax.core.cost import CostLaw, InverseSpeed
 from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.derivatives import Derivatives, Differentiation
@@ -24,6 +24,7 @@ from hughes_jax.core.routing import Routing
 from hughes_jax.core.solution import Evacuation, Run
 from hughes_jax.core.speed import SpeedLaw, Weidmann
 from hughes_jax.core.views import Request, Section, View, inputs_section
+from hughes_jax.core.work import last_arrival, narrow_way, require_hope
 from hughes_jax.corridor.geometry import Corridor, Door, Entrance
 from hughes_jax.corridor.solution import SHARES, Solution
 
@@ -88,7 +89,18 @@ class Scenario(Problem):
     ) -> Any:
         from hughes_jax.corridor.solvers.methods import method_for
 
-        return method if isinstance(method, Method) else method_for(method, resolution, use)
+        method = method if isinstance(method, Method) else method_for(method, resolution, use)
+        if not is_traced(self):
+            self.on_host()._require_hope(method)
+        return method
+
+    def _require_hope(self, method: Method) -> None:
+        corridor, causes = self.corridor, [last_arrival("The arrivals", inflow) for inflow in self.inflows]
+        if all(isinstance(corridor.ends[side], Door) for side in corridor.exits):
+            flow = sum(float(self.doors.capacity(corridor.ends[side])) for side in corridor.exits)
+            names = " and ".join(f"corridor.{self.exit_names[side]}" for side in corridor.exits)
+            causes.append(narrow_way(names, float(self.people), flow))
+        require_hope(causes, float(corridor.length / self.speed.free_speed) / method.resolution, method)
 
     def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
         from hughes_jax.corridor.solvers.methods import solve_corridor

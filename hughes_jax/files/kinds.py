@@ -102,6 +102,8 @@ def read_problem(path: Path) -> tuple[ProblemFile, dict[str, Any]]:
     """A problem's file: checked, and as it stands."""
     with located(path):
         data = tables_of(path)
+        if set(data) <= set(ProblemFile.model_fields):
+            raise InputError("This file describes no place. Add a [corridor], a [building] or a [floor].")
         file = validated(kind_of(data).file, data)
         if file.preset == "hermes":
             kind_of(data).require(HERMES)

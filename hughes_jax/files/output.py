@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hughes_jax.errors import InputError
+from hughes_jax.files.locking import lock
 from hughes_jax.files.text import replacing, write_text
 
 LEDGER = ".hughes-jax.json"
@@ -72,6 +73,8 @@ class Output:
         self.folder, self._sources = folder, [path for path in inputs if path is not None and path.exists()]
         self._paths: dict[str, Path] = {}
         self._adopted: dict[str, list[str]] = {}
+        require_writable(folder)
+        lock(folder)
         self.add(names, unchecked)
 
     def add(self, names: Iterable[str], unchecked: Iterable[str] = ()) -> None:

@@ -1,9 +1,9 @@
 """A sweep's results, written as it goes, so that it can be resumed."""
 
+import contextlib
 import hashlib
 import json
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,14 @@ from hughes_jax.core.method import Method
 from hughes_jax.core.problem import Problem
 from hughes_jax.errors import InputError
 from hughes_jax.files.kinds import Kind
+from hughes_jax.files.locking import lock
+from hughes_jax.files.output import LEDGER
 from hughes_jax.files.text import replacing, write_text
 from hughes_jax.readers.laws import law_tables
 
 SWEEP_FORMAT = 1
-MODEL = 2
-"""Raise it when the same problem comes to give another time, and say why in its kind's `REVISION`."""
+MODEL = 3
+"""Raise it when the same problem comes to give another time, and say why in its kind's `revision`."""
 TABLE, RECORD, FIELDS = "sweep.csv", "sweep.json", "fields"
 RESTARTED, REPLACING = "restarted-sweep", "restarted-sweep-complete"
 """A restarted sweep grows in a folder of its own. Once complete, it is renamed, and then takes the old one's place."""
@@ -41,9 +43,9 @@ def sweep_identity(
     kind: Kind, scenario: Problem, design: pd.DataFrame, method: Method, gradients: bool, fields: FieldGrid | None
 ) -> str:
     """The fingerprint of a sweep. It is stored in users' folders, and must never change."""
-    fixed, resolution = kind.module("files").identity(scenario, method)
+    numbers, fixed, resolution = kind.module("files").identity(scenario, method)
     laws, columns = [table.get("law") for table in law_tables(scenario).values()], list(map(str, design.columns))
-    return fingerprint(scenario, laws + fixed, columns, design.to_numpy(), method.name, resolution, gradients, fields)
+    return fingerprint(numbers, laws + fixed, columns, design.to_numpy(), method.name, resolution, gradients, fields)
 
 
 def _field_files(folder: Path) -> list[Path]:
@@ -60,15 +62,28 @@ def _saved(folder: Path) -> tuple[str, int, int] | None:
         return None
 
 
+def _is_a_restart(folder: Path) -> bool:
+    """Whether a folder holds a sweep that we restarted, and is not the user's own of the same name."""
+    if folder.is_symlink() or _saved(folder) is None or (folder / LEDGER).exists():
+        return False
+    return json.loads((folder / RECORD).read_text(encoding="utf-8")).get("is_restart", True)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    for each in (folder / FIELDS, folder):
+        with contextlib.suppress(OSError):
+            each.rmdir()
+
+
 def stored_identities(folder: Path, restart: bool) -> list[str]:
     """The fingerprints of the sweeps in a folder that could go on, the latest first."""
-    places = [folder / RESTARTED, *([] if restart else [folder / REPLACING, folder])]
-    return [saved[0] for saved in map(_saved, places) if saved]
+    places = filter(_is_a_restart, [folder / RESTARTED, *([] if restart else [folder / REPLACING])])
+    return [saved[0] for saved in map(_saved, [*places, *([] if restart else [folder])]) if saved]
 
 
-def _older_rows(folder: Path) -> int:
+def _older_rows(folder: Path, model: int) -> int:
     saved = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-    return int(saved.get("older_rows", 0) if saved.get("model") == MODEL else saved["rows"])
+    return int(saved.get("older_rows", 0) if saved.get("model", 1) >= model else saved["rows"])
 
 
 def _require_ours(folder: Path) -> None:
@@ -93,33 +108,46 @@ def _take_over(folder: Path) -> None:
     for path in _field_files(new):
         (folder / FIELDS).mkdir(exist_ok=True)
         path.replace(folder / FIELDS / path.name)
-    if (new / RECORD).exists():
-        (new / RECORD).replace(folder / RECORD)
-    shutil.rmtree(new)
+    for half_written in (*new.glob(".[0-9]*.sweep.json"), *new.glob(f"{FIELDS}/.[0-9]*.rows-*.npz")):
+        half_written.unlink()
+    (new / RECORD).replace(folder / RECORD)
+    _remove_if_empty(new)
+
+
+def _require_free(folder: Path) -> None:
+    """A restart needs both its folders for itself."""
+    _remove_if_empty(folder)
+    if os.path.lexists(folder) and not _is_a_restart(folder):
+        raise InputError(
+            f"{folder}: --restart needs this name, and this is not ours. Move it, or choose another --out."
+        )
 
 
 class SweepStore:
     """Appends chunks to `sweep.csv`. After each, `sweep.json` records how many rows and bytes are complete."""
 
-    def __init__(self, folder: Path, identity: str, restart: bool) -> None:
-        if (folder / REPLACING).is_dir():
+    def __init__(self, folder: Path, identity: str, restart: bool, revision: tuple[int, str]) -> None:
+        """`revision` is the last `MODEL` that changed this problem's times, and what is said of older rows."""
+        lock(folder)
+        if _is_a_restart(folder / REPLACING):
             _take_over(folder)
         self._home, self._identity = folder, identity
-        for each in (folder, folder / RESTARTED):
-            _require_ours(each)
-        restarted = _saved(folder / RESTARTED)
+        _require_ours(folder)
+        restarted = _saved(folder / RESTARTED) if _is_a_restart(folder / RESTARTED) else None
         goes_on = restarted is not None and restarted[0] == identity
+        for name in (RESTARTED, REPLACING) if restart or goes_on else ():
+            _require_free(folder / name)
         self._folder = folder / RESTARTED if restart or goes_on else folder
         saved = _saved(self._folder) if goes_on or not restart else None
         self.rows, self._size = (0, 0) if saved is None else self._resumed(*saved)
-        self.older_rows = _older_rows(self._folder) if self.rows else 0
-        """How many of the first rows were solved before the present `MODEL`."""
+        self.older_rows = _older_rows(self._folder, revision[0]) if self.rows else 0
+        """How many of the first rows were solved before that."""
+        self._on_older_rows = revision[1]
 
-    def notes(self, kind: Kind) -> list[str]:
+    def notes(self) -> list[str]:
         """A warning if rows that are kept may differ from what would be found now."""
-        revision = kind.module("files").REVISION
-        note = f"The first {self.older_rows} rows were solved by {revision}. They are kept."
-        return [f"{note} Pass --restart to solve them anew."] if self.older_rows and revision else []
+        note = f"The first {self.older_rows} rows were solved by {self._on_older_rows}. They are kept."
+        return [f"{note} Pass --restart to solve them anew."] if self.older_rows and self._on_older_rows else []
 
     def _resumed(self, identity: str, rows: int, size: int) -> tuple[int, int]:
         table, cure = self._folder / TABLE, "Choose another --out folder, or pass --restart to replace it."
@@ -162,5 +190,5 @@ class SweepStore:
 
     def _record(self) -> None:
         record = {"format_version": SWEEP_FORMAT, "fingerprint": self._identity, "rows": self.rows, "bytes": self._size}
-        record |= {"model": MODEL, "older_rows": self.older_rows}
+        record |= {"model": MODEL, "older_rows": self.older_rows, "is_restart": self._folder != self._home}
         write_text(self._folder / RECORD, json.dumps(record))

@@ -22,7 +22,6 @@ from hughes_jax.readers.schema.fit import FitFile
 from hughes_jax.readers.schema.laws import Laws
 from hughes_jax.readers.toml import data_path
 
-REVISION = ""
 _FORMS = (("line", "area"), ("people", "density", "positions"))
 """Keys of which a table's one replaces the drawing's other."""
 
@@ -95,9 +94,13 @@ def request_of(file: FloorFile, floor: Floor, times: Sequence[float], route: str
     return Request(times)
 
 
-def identity(floor: Floor, method: Grid) -> tuple[list[str], int]:
-    """What is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change."""
-    return [floor.layout.digest, repr(floor.closures)], method.cells
+def revision(floor: Floor) -> tuple[int, str]:
+    return 0, ""
+
+
+def identity(floor: Floor, method: Grid) -> tuple[Floor, list[str], int]:
+    """Its numbers, what is fixed in it, and the resolution, for the fingerprint of a sweep. They must never change."""
+    return floor, [floor.layout.digest, repr(floor.closures)], method.cells
 
 
 def picture_of(error: BaseException | None) -> Callable[[], Any] | None:

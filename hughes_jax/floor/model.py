@@ -30,10 +30,11 @@ from hughes_jax.core.routing import Routing
 from hughes_jax.core.solution import Evacuation, Run
 from hughes_jax.core.speed import SpeedLaw, Weidmann
 from hughes_jax.core.views import Request, Section, View
+from hughes_jax.core.work import last_arrival, narrow_way, require_hope
 from hughes_jax.errors import InputError, listed, warn
 from hughes_jax.floor.assembly import assemble
 from hughes_jax.floor.layout import SLACK, Layout, split_name
-from hughes_jax.floor.mesh import default_cells, mesh_of
+from hughes_jax.floor.mesh import Mesh, default_cells, mesh_of
 from hughes_jax.floor.parts import Entrants, Entry, Exit, Group, Obstacle, Opening
 
 _NUMBERS = {
@@ -248,7 +249,26 @@ class Floor(Problem):
                 f"People of {listed(map(repr, trapped), 5)} have no way out on cells of {mesh.size:.2g} m. "
                 "check marks them. Give their space an exit, or the floor a smaller cell if a gap is too narrow."
             )
+        if not is_traced(self):
+            self.on_host()._require_hope(mesh, grid)
         return grid
+
+    def _require_hope(self, mesh: Mesh, grid: Method) -> None:
+        layout, doors = self.layout, self.doors
+        entries = list(zip(layout.entries, self.arrivals, strict=True))
+        causes = [last_arrival(f"The arrivals {name!r}", inflow) for (name, _), inflow in entries]
+        flows = {
+            k: float(doors.specific_flow * (self.numbers[f"{door.dotted}.width"] - 2 * doors.boundary_layer))
+            for k, door in enumerate(layout.doors)
+            if door.is_line and not door.is_open
+        }
+        if slow := [k for k, flow in flows.items() if self.people > flow * limits.DELAY_SECONDS]:
+            heads = [self.numbers[f"crowds.{name}.people"] for name, _, _ in layout.groups]
+            heads += [inflow.people[-1] for _, inflow in entries]
+            behind = float(np.dot(heads, mesh.shares[0] @ np.isinf(mesh.hops(slow))))
+            names = listed((layout.doors[k].dotted for k in slow), 3)
+            causes.append(narrow_way(names, behind, sum(flows[k] for k in slow)))
+        require_hope(causes, mesh.size / float(self.speed.free_speed), grid)
 
     def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
         from hughes_jax.floor.solve import solve_floor

@@ -16,6 +16,7 @@ from hughes_jax.core.kernels import at_least
 from hughes_jax.core.method import Grid
 from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import Status, status_of
+from hughes_jax.core.work import is_hopeless
 from hughes_jax.floor.links import Links
 from hughes_jax.floor.mesh import REACH, Mesh
 from hughes_jax.floor.model import Floor
@@ -189,6 +190,7 @@ def solve_floor(floor: Floor, grid: Grid, times: Float[Array, " times"] | None, 
     patient = jnp.ceil(
         jnp.nan_to_num(PATIENCE * (expected + floor.people / jnp.min(stepper.capacities)) / step, nan=1.0)
     )
+    patient = jnp.where(is_hopeless(jnp.maximum(late, queueing), step, grid.cells), 1, patient)
     limit = grid.max_steps or jax.lax.stop_gradient(jnp.minimum(patient, limits.STEPS))
 
     def density_of(moving: Cells, waiting: Array) -> Cells:

@@ -5,7 +5,6 @@ from typing import Any
 
 import shapely
 
-from hughes_jax.core.parameters import LAW_TABLES, members
 from hughes_jax.errors import InputError
 from hughes_jax.floor.layout import split_name
 from hughes_jax.floor.model import Floor
@@ -36,14 +35,13 @@ def _without_the_plan(tables: dict[str, Any], floor: Floor) -> None:
             table["people"] = float(floor.numbers[f"crowds.{name}.people"])
 
 
-def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str], shut: Sequence[str]) -> None:
-    """Put the `changed` numbers, and what else is `shut`, into the tables."""
+def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str]) -> None:
+    """Put the `changed` numbers into the tables."""
     values = {name: float(value) for name, value in floor.numbers.items()}
     laws = {name: law for name, _, law in floor.layout.groups}
-    tables["floor"] |= {"shut": [*tables["floor"].get("shut", ()), *shut]} if shut else {}
     if "plan" in tables["floor"]:
         _without_the_plan(tables, floor)
-    for dotted in (each for name in changed for each in members(floor, name) if not each.startswith(LAW_TABLES)):
+    for dotted in changed:
         kind, name, key = split_name(dotted)
         table, own = _table(tables, kind, name), f"{kind}.{name}."
         if key in ("x", "y"):

@@ -31,7 +31,7 @@ from hughes_jax.core.platform import devices_in_use, is_accelerator, is_pretendi
 Function = TypeVar("Function", bound=Callable[..., Any])
 QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
 _OF_A_PROGRAM = re.compile(r"(.*-)?[0-9a-f]{64}(\.\d+)?-(cache|program)")
-"""Ours, and JAX's. The folder may be the user's choice, and hold other files."""
+"""Ours, and JAX's."""
 _options: dict[Callable[..., Any], dict[str, Any]] = {}
 _programs: dict[Hashable, concurrent.futures.Future] = {}
 """In the order of their last use."""
@@ -101,7 +101,7 @@ def _absent() -> Any:
 
 
 def trim_cache(folder: Path) -> None:
-    """Remove the programs that were used longest ago, until the cache is within its limit."""
+    """Remove the programs that were used longest ago, until a folder of our own is within its limit."""
     with contextlib.suppress(OSError):  # there is none, or another process is trimming it
         files = [(path, path.stat()) for path in folder.iterdir() if _OF_A_PROGRAM.fullmatch(path.name)]
         size = 0

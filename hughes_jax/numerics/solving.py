@@ -70,7 +70,7 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
     return scenario.solution(solver, compiled(_solve_once if is_storing() else _solve, history, *arguments)(*arguments))
 
 
-def _nan_if_failed(scenario: Problem, run: Run) -> Run:
+def nan_if_failed(scenario: Problem, run: Run) -> Run:
     """The run with NaN for every figure and derivative if it failed, and with nobody out if nobody was in."""
     status = jnp.where(scenario.is_valid(), run.status, Status.INVALID_SCENARIO.value)
     # Multiplying by NaN, unlike selecting it, spoils the gradient too.
@@ -89,7 +89,7 @@ def _nan_if_failed(scenario: Problem, run: Run) -> Run:
 
 
 def _solve(history: bool, scenario: Problem, method: Method, times: Float[Array, " times"] | None) -> Run:
-    return _nan_if_failed(scenario, scenario.solve(method, times, history))
+    return nan_if_failed(scenario, scenario.solve(method, times, history))
 
 
 @runs_briefly

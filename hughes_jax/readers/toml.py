@@ -26,9 +26,14 @@ def _number(text: str) -> float:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file, with its keys in lower case."""
-    text = read_text(path, limits.TOML_FILE_BYTES)
+    return parse_toml(read_text(path, limits.TOML_FILE_BYTES))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return _lower_keys(tomllib.loads(text, parse_float=_number))
+        if tables := _lower_keys(tomllib.loads(text, parse_float=_number)):
+            return tables
+        raise InputError("This file is empty, or has only comments. hughes-jax demo writes files to start from.")
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Shaped
 
 from hughes_jax.building.closures import Shut, cut_off_rows
 from hughes_jax.building.model import Building
@@ -27,21 +27,44 @@ So people turn away only once it has closed, and it is the closing alone that de
 class Barriers(eqx.Module):
     """What closures bar, or how much."""
 
-    entering: Float[Array, "*closures arcs"]
+    entering: Shaped[Array | np.ndarray, "*closures arcs"]
     """For those who come from outside what is shut."""
-    options: Float[Array, "*closures onward rows"]
+    options: Shaped[Array | np.ndarray, "*closures onward rows"]
     """The same for each option of each row, and 0 for those who are inside."""
-    leaving: Float[Array, "*closures arcs"]
+    leaving: Shaped[Array | np.ndarray, "*closures arcs"]
 
     @classmethod
-    def of(cls, shut: Shut, junctions: Junctions, dtype: Any) -> "Barriers":
-        """1 for what is barred."""
+    def of(cls, shut: Shut, junctions: Junctions) -> "Barriers":
+        """True for what is barred, in NumPy's arrays."""
         plan, onward = junctions.plan, junctions.onward.index
         entering, leaving = (np.isin(np.arange(junctions.leads_out.size), list(own)) for own in shut.barred_arcs(plan))
         options = np.zeros(onward.shape, bool)
         for row, arc in shut.barred_steps(plan):
             options[onward[:, row] == arc, row] = True
-        return cls(*(jnp.asarray(each, dtype) for each in (entering, options, leaving)))
+        return cls(entering, options, leaving)
+
+
+class Schedule(eqx.Module):
+    """What closes when. It is all arrays, so one program serves for whatever closes."""
+
+    times: Any
+    barred: Barriers
+    is_lost: Any
+    """For each arc and then each inflow: whether it has no way out once all have closed."""
+    is_gone: Any = None
+    """For each arc: whether it is known from the start to be of no use."""
+
+    @classmethod
+    def of(cls, building: Building, junctions: Junctions, *more: tuple[Shut, Any]) -> "Schedule":
+        """The building's own closures, and `more`, each with its time."""
+        plan = building.plan
+        own = [(Shut.named(plan, names), building.extras[f"closures.{name}.at"]) for name, names in building.closures]
+        closures, times = zip(*own, *more, strict=True)
+        return cls(
+            times=list(times),
+            barred=jax.tree.map(lambda *leaves: np.stack(leaves), *(Barriers.of(shut, junctions) for shut in closures)),
+            is_lost=np.isin(np.arange(len(plan.routes.onward)), cut_off_rows(plan, closures)),
+        )
 
 
 class Closing(eqx.Module):
@@ -52,15 +75,12 @@ class Closing(eqx.Module):
     is_lost_inflow: Bool[Array, " inflows"]
 
     @classmethod
-    def of(cls, building: Building, junctions: Junctions, lanes: TracedLink) -> "Closing":
-        plan, arcs = building.plan, junctions.leads_out.size
-        closures = [Shut.named(plan, names) for _, names in building.closures]
-        barred = [Barriers.of(shut, junctions, building.dtype) for shut in closures]
-        is_lost = np.isin(np.arange(len(plan.routes.onward)), cut_off_rows(plan, closures))
+    def of(cls, schedule: Schedule, lanes: TracedLink) -> "Closing":
+        times, is_lost, arcs = jnp.stack(schedule.times), schedule.is_lost, schedule.barred.entering.shape[1]
         return cls(
-            times=jnp.stack([building.extras[f"closures.{name}.at"] for name, _ in building.closures]),
-            barred=jax.tree.map(lambda *leaves: jnp.stack(leaves), *barred),
-            is_lost=lanes.take(is_lost[:arcs].reshape(-1, 2).all(axis=1).astype(building.dtype)) > 0,
+            times=times,
+            barred=jax.tree.map(lambda leaf: jnp.asarray(leaf, times.dtype), schedule.barred),
+            is_lost=lanes.take(is_lost[:arcs].reshape(-1, 2).all(axis=1).astype(times.dtype)) > 0,
             is_lost_inflow=jnp.asarray(is_lost[arcs:]),
         )
 

@@ -18,22 +18,24 @@ Ways = Float[Array, " lanes"]
 FAR = 1e18
 
 
-def flows_ahead(junctions: Junctions, capacities: Capacities) -> Arcs:
+def flows_ahead(junctions: Junctions, capacities: Capacities, is_gone: Bool[Array, " arcs"] | None = None) -> Arcs:
     """For those on each arc, the most people a second that all the routes from there let through together.
 
     The sum over a fork's options would count twice what they share further on. Any cut is a bound too, and the
     narrows are those at which routes come together again.
     """
     own, arcs = capacities.leaving, capacities.leaving.size
+    entering = capacities.entering if is_gone is None else jnp.where(is_gone, 0, capacities.entering)
 
     def narrowed(_: Any, flows: Arcs) -> Arcs:
-        passed, least = jnp.minimum(flows, capacities.entering), own
+        passed, least = jnp.minimum(flows, entering), own
         for link in (junctions.onward, *junctions.narrows):
             total = jnp.sum(link.take(passed), axis=0)[:arcs]
             least = jnp.where((link.index[0, :arcs] >= 0) & (total < least), total, least)
         return least
 
-    return jax.lax.fori_loop(0, junctions.rounds, jax.checkpoint(narrowed), own)
+    flows = jax.lax.fori_loop(0, junctions.rounds, jax.checkpoint(narrowed), own)
+    return flows if is_gone is None else jnp.where(flows > 0, flows, own)
 
 
 class Traffic(eqx.Module):

@@ -13,7 +13,7 @@ from hughes_jax import limits
 from hughes_jax.building.capacities import Capacities
 from hughes_jax.building.model import Building
 from hughes_jax.building.solvers.choice import Choice
-from hughes_jax.building.solvers.closing import Closing
+from hughes_jax.building.solvers.closing import Closing, Schedule
 from hughes_jax.building.solvers.delays import delays_of
 from hughes_jax.building.solvers.junctions import junctions_of
 from hughes_jax.building.solvers.lanes import Arcs, Traffic, flows_ahead
@@ -26,6 +26,7 @@ from hughes_jax.core.crowd import Arrivals
 from hughes_jax.core.method import Grid
 from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import Status, status_of
+from hughes_jax.core.work import is_hopeless
 from hughes_jax.numerics.blending import SIGHT, TURN_CELLS
 from hughes_jax.numerics.ending import Ending
 from hughes_jax.numerics.flow import Cells, Flow, with_peaks
@@ -67,6 +68,7 @@ class _Prepared:
     longest_route: Scalar
     busy_time: Scalar
     """Roughly how long the evacuation would take if all started at once."""
+    least_time: Scalar
 
 
 def _stacked(inflows: tuple[Arrivals, ...]) -> Arrivals | None:
@@ -90,17 +92,17 @@ def _initial_people(building: Building, mesh: Mesh, lanes: TracedLink) -> Cells:
     return people
 
 
-def _queueing_time(building: Building, stepper: BuildingStepper, flows: Arcs) -> Scalar:
-    """Between the least, with every exit busy, and the most, with one group after the other."""
+def _queueing_times(building: Building, stepper: BuildingStepper, flows: Arcs) -> tuple[Scalar, Scalar]:
+    """The least, with every exit busy; and one between that and the most, with one group after the other."""
     junctions = stepper.junctions
     flows = jnp.where(junctions.leads_out, flows, 0)
     out = jnp.max(flows.reshape(-1, 2), axis=1)[: building.head_counts.size]
     alone = building.standing / jnp.where(out > 0, out, jnp.inf)
     least = jnp.maximum(stepper.people / jnp.sum(junctions.exits.sum(flows)), jnp.max(alone))
-    return jnp.maximum(1.5 * least, jnp.sqrt(least * jnp.sum(alone)))
+    return least, jnp.maximum(1.5 * least, jnp.sqrt(least * jnp.sum(alone)))
 
 
-def _prepared(building: Building, grid: Grid, people: Scalar) -> _Prepared:
+def _prepared(building: Building, grid: Grid, people: Scalar, schedule: Schedule | None = None) -> _Prepared:
     junctions, flow, paces = junctions_of(building.plan), Flow.of(building.speed), building.paces()
     length, pace, capacities = building.way_sizes()[0], jnp.max(paces, axis=1), Capacities.of(building, flow.capacity)
     sees_crowds = building.has_choice and not isinstance(building.cost, ConstantCost)
@@ -114,7 +116,8 @@ def _prepared(building: Building, grid: Grid, people: Scalar) -> _Prepared:
     area = lanes.take(stretched * capacities.width)
     per_area = jnp.where(is_cell, 1 / jnp.where(is_cell, area, 1), 0)
     density = _initial_people(building, mesh, lanes) * per_area
-    flows, traffic = flows_ahead(junctions, capacities), Traffic.of(building, junctions, mesh.counts)
+    flows = flows_ahead(junctions, capacities, schedule and schedule.is_gone)
+    traffic = Traffic.of(building, junctions, mesh.counts)
 
     choice = None
     if building.has_choice:
@@ -146,12 +149,13 @@ def _prepared(building: Building, grid: Grid, people: Scalar) -> _Prepared:
         delayed=density * lanes.take((junctions.delays.index >= 0).astype(area.dtype)),
         is_fixed=lanes.take(np.isin(np.arange(length.size), fixed).astype(area.dtype)) > 0,
         delays=delays_of(building),
-        closing=Closing.of(building, junctions, lanes) if building.closures else None,
+        closing=schedule and Closing.of(schedule, lanes),
         arrivals=_stacked(building.inflows),
         most_arriving=step * jnp.sum(junctions.onward.take(capacities.entering), axis=0)[flows.size :],
     )
-    busy_time = _queueing_time(building, stepper, flows) + traffic.longest_route * step
-    return _Prepared(stepper, mesh, density, lanes.take(cell), shortest, traffic.longest_route, busy_time)
+    least, likely = _queueing_times(building, stepper, flows)
+    busy_time = likely + traffic.longest_route * step
+    return _Prepared(stepper, mesh, density, lanes.take(cell), shortest, traffic.longest_route, busy_time, least)
 
 
 def _start(building: Building, stepper: BuildingStepper, density: Cells) -> State:
@@ -198,16 +202,30 @@ def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]
     )
 
 
-def solve_building(building: Building, grid: Grid, times: Float[Array, " times"] | None, history: bool) -> Run:
-    """Run until the building is empty. Unless the grid has `max_steps`, those before the last start are not counted."""
+def solve_building(
+    building: Building,
+    grid: Grid,
+    times: Float[Array, " times"] | None,
+    history: bool,
+    schedule: Schedule | None = None,
+) -> Run:
+    """Run until the building is empty. Unless the grid has `max_steps`, those before the last start are not counted.
+
+    A `schedule` takes the place of the building's closures.
+    """
+    if schedule is None and building.closures:
+        schedule = Schedule.of(building, junctions_of(building.plan))
     one_peak, people = Flow.of(building.speed).fastest_wave()[1], building.people
     # Endless levels end the loop at once, where a building that is out of range might never empty.
-    prepared = _prepared(building, grid, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf))
+    prepared = _prepared(
+        building, grid, jnp.where(building.is_valid() & one_peak, people + (people == 0), jnp.inf), schedule
+    )
     stepper, step = prepared.stepper, prepared.stepper.step
     late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in building.arrivals)]))
     is_fine = ~(prepared.longest_cell > (grid.longest_cell or np.inf))
     waiting = jnp.ceil(jnp.minimum(jnp.nan_to_num(late), 0 if grid.max_steps else limits.DELAY_SECONDS) / step)
-    limit = jax.lax.stop_gradient(jnp.where(is_fine, jnp.minimum(grid.step_limit + waiting, limits.STEPS), 1))
+    is_begun = is_fine & ~(is_hopeless(jnp.maximum(late, prepared.least_time), step, grid.cells) & (not grid.max_steps))
+    limit = jax.lax.stop_gradient(jnp.where(is_begun, jnp.minimum(grid.step_limit + waiting, limits.STEPS), 1))
     sharpening = Sharpening(prepared.busy_time, SPARE_STATES) if building.plan.delayed or building.arrivals else None
     start = _start(building, stepper, prepared.density)
 

@@ -234,7 +234,7 @@ class BuildingStepper(Stepper[State]):
         is_open = 1.0
         if self.closing is not None:
             openness = self.closing.openness(state.steps * self.step, self.step)
-            offered, is_open = offered * openness.leaving, openness.options
+            offered, is_open = offered * openness.leaving, jnp.asarray(openness.options)
         arriving, in_all = self._outside(state)
         sent, taken, press = self._through_junctions(
             jnp.concatenate([offered, arriving]), state.press, directions, junctions.reverse.take(entry_room), is_open
