@@ -82,6 +82,7 @@ from .floor.observations import FloorObservation as FloorObservation
 from .floor.parts import Entry as Entry, Exit as Exit, Group as Group, Obstacle as Obstacle, Opening as Opening
 from .floor.solution import FloorSolution as FloorSolution
 from .numerics.solving import simulate as simulate
+from .numerics.stacking import stack as stack
 from .readers.counts import read_counts as read_counts
 from .readers.egress import read_egress as read_egress
 from .readers.plans.reading import read_plan as read_plan

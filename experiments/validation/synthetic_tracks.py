@@ -15,10 +15,13 @@ from experiments.tables import print_table
 from experiments.validation.floors import Rows
 from experiments.validation.measured_floors import FREE, corner, values
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.floor.links import BODY
+from hughes_jax.floor.cells import BODY
+from hughes_jax.floor.mesh import mesh_of
+from hughes_jax.floor.meshed import meshed
 from hughes_jax.floor.parts import Entrants
-from hughes_jax.floor.solve import prepared
-from hughes_jax.floor.stepper import FloorStepper, State
+from hughes_jax.floor.solvers.solve import prepared
+from hughes_jax.floor.solvers.state import State
+from hughes_jax.floor.solvers.stepper import FloorStepper
 
 FINE_CELL, SECONDS = 0.1, 60.0
 FLOWS = (1.0, 2.0, 2.5, 3.0)
@@ -30,7 +33,9 @@ def _chances(stepper: FloorStepper, state: State, steps: int) -> tuple[Array, Ar
 
     def one(state: State, _: None) -> Any:
         moves = stepper.moves(state)
-        shares = jnp.stack([*moves.sent, moves.leaving]) / jnp.maximum(moves.ready.density, 1e-12)
+        shares = jnp.stack([*moves.sent, moves.leaving]) / jnp.maximum(
+            moves.ready.density * stepper.floor.mesh.area, 1e-12
+        )
         return stepper.advance(state), (state.seconds, jnp.cumsum(shares, axis=0).astype("float32"))
 
     return jax.lax.scan(one, state, length=steps)[1]
@@ -43,8 +48,9 @@ def tracks_of(exponent: float, flow: float, random: np.random.Generator) -> pd.D
     spots = np.column_stack([np.full(count, 3.45), random.uniform(-2.2, -0.2, count)])
     floor = corner(speed=hj.Weidmann(1.45, gamma=3.0), cost=hj.InverseSpeed(exponent))
     floor = floor.with_entrants(spots, Entrants(seconds, np.ones(count)), FINE_CELL).as_arrays()
-    stepper, state, _ = prepared(floor, floor.discretise(), False)
-    mesh, step = stepper.links.mesh, float(stepper.step)
+    count_of_cells = floor.discretise().cells
+    stepper, state, _ = prepared(meshed(floor, count_of_cells), False)
+    mesh, step = mesh_of(floor.layout, count_of_cells), float(stepper.step)
     clock, chances = map(np.asarray, eqx.filter_jit(_chances)(stepper, state, round((SECONDS + 40) / step)))
     cells = np.array([random.choice(len(mesh.xy), p=shares) for shares in mesh.blur(mesh.spots, BODY).toarray().T])
     rows, inside = [np.column_stack([np.arange(count), seconds, spots])], np.ones(count, bool)

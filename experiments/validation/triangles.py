@@ -10,7 +10,7 @@ import hughes_jax as hj
 from experiments.tables import print_table
 from experiments.validation.floors import Rows, divided, gap_places, round_a_wall, steady_flow
 from hughes_jax.cli.runtime import start_jax
-from hughes_jax.floor.solve import COURANT
+from hughes_jax.floor.solvers.solve import COURANT
 
 SIDE = 0.5
 """Such a triangle is as large as a square of a third of a metre."""

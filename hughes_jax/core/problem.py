@@ -100,6 +100,15 @@ class Problem(Checked):
             raise InputError(f"The method {name!r} is for corridors. A {type(self).__name__.lower()} takes the grid.")
         return method if isinstance(method, Grid) else Grid(CELLS if resolution is None else resolution)
 
+    def for_program(self, method: Any) -> tuple["Problem", Method]:
+        """What a compiled program is given in place of the problem and its method, if that lets others share it."""
+        return self, method
+
+    @classmethod
+    def padded_alike(cls, problems: Sequence[Any]) -> Sequence["Problem"]:
+        """Problems of this kind with arrays of the same shapes, as far as padding can make them so."""
+        return problems
+
     def grain(self, method: Any) -> float:
         """The metres after which a "place" lies among the cells as it did before; 0 if that makes no difference."""
         return 0.0

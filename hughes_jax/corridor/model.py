@@ -1,10 +1,12 @@
 """A corridor as a kind of problem. Its other modules need this one, so its methods import them late."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -106,6 +108,20 @@ class Scenario(Problem):
         from hughes_jax.corridor.solvers.methods import solve_corridor
 
         return solve_corridor(self, method, times)
+
+    @classmethod
+    def padded_alike(cls, problems: Sequence[Any]) -> Sequence[Problem]:
+        """With blocks of no length, and with the last of the arrivals repeated."""
+        blocks = max(each.crowd.density.size for each in problems)
+        knots = max((inflow.times.size for each in problems for inflow in each.inflows), default=0)
+
+        def padded(scenario: Scenario) -> Scenario:
+            crowd, more = scenario.crowd, (0, blocks - scenario.crowd.density.size)
+            arrivals = jax.tree.map(lambda leaf: np.pad(leaf, (0, knots - leaf.size), "edge"), scenario.arrivals)
+            crowd = Crowd(np.pad(crowd.edges, more, "edge"), np.pad(crowd.density, more))
+            return dataclasses.replace(scenario, crowd=crowd, arrivals=arrivals)
+
+        return list(map(padded, problems))
 
     def solution(self, method: Method, run: Run) -> Evacuation:
         return Solution(self, method, run.status, run.outflow, run.snapshots, run.turns)

@@ -6,14 +6,14 @@ import shapely
 from ezdxf import filemanagement, units
 
 from hughes_jax.errors import printable
-from hughes_jax.floor.model import Floor
+from hughes_jax.floor.data import FloorData
 from hughes_jax.readers.plans.dxf import OPENINGS
 from hughes_jax.readers.plans.shapes import Shape, parts_of
 
 COLOURS = {"walkable": 7, "obstacles": 8, "exits": 3, OPENINGS: 5, "crowds": 4, "text": 7}
 
 
-def dxf_of(floor: Floor) -> str:
+def dxf_of(floor: FloorData) -> str:
     """In metres. Crowds are drawn by their outer edge, with their head count, unless they stand at positions."""
     document, layout, numbers = filemanagement.new("R2010", units=units.M), floor.layout, floor.numbers
     space = document.modelspace()

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from hughes_jax import limits
 from hughes_jax.core.evidence import Evidence, Term, Weights, drill_evidence
-from hughes_jax.floor.model import Floor
+from hughes_jax.floor.data import FloorData
 from hughes_jax.floor.observations import FloorObservation
 from hughes_jax.floor.parts import Entrants
 from hughes_jax.floor.squares import squares_of
@@ -20,7 +20,7 @@ MOST_SPOTS = 4_000
 """Each spot costs every run a little. Beyond so many, a program of its own is quicker."""
 
 
-def evidence_of(floor: Floor, observation: Any, weights: Weights) -> Evidence:
+def evidence_of(floor: FloorData, observation: Any, weights: Weights) -> Evidence:
     """The counts; and for tracks, the mean time in view and the share of it in each square."""
     counts = drill_evidence(observation, floor.head_count(), weights)
     if not isinstance(observation, FloorObservation):
@@ -55,13 +55,13 @@ PREDICTORS: dict[str, Callable[[Any, Array], Array]] = {
 }
 
 
-def sharing_spots(floor: Floor, runs: Sequence[Any]) -> Floor:
+def sharing_spots(floor: FloorData, runs: Sequence[Any]) -> FloorData:
     """With the spots of all the runs on its plan, at which nobody else appears, so that they can share a program."""
 
-    def plan(run: Floor) -> Any:
+    def plan(run: FloorData) -> Any:
         return dataclasses.replace(run.layout, spots=shapely.MultiPoint())
 
-    alike = [run.layout for run in runs if isinstance(run, Floor) and run.entrants and plan(run) == plan(floor)]
+    alike = [run.layout for run in runs if isinstance(run, FloorData) and run.entrants and plan(run) == plan(floor)]
     places = [shapely.get_coordinates(layout.spots) for layout in alike]
     if floor.entrants is None or floor.layout not in alike or sum(map(len, places)) > MOST_SPOTS:
         return floor

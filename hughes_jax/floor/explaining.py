@@ -6,8 +6,8 @@ import numpy as np
 
 from hughes_jax.core.derivatives import Derivatives
 from hughes_jax.core.explaining import RankedSensitivity, ranked
+from hughes_jax.floor.data import FloorData
 from hughes_jax.floor.mesh import PERSON, mesh_of
-from hughes_jax.floor.model import Floor
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,7 +17,7 @@ class FloorSensitivity(RankedSensitivity):
     maps: dict[str, np.ndarray] = dataclasses.field(default_factory=dict, repr=False)
 
 
-def explain(floor: Floor, derivatives: Derivatives) -> FloorSensitivity:
+def explain(floor: FloorData, derivatives: Derivatives) -> FloorSensitivity:
     assert derivatives.by_place is not None
     mesh = mesh_of(floor.layout, derivatives.plan.method.resolution)
     of_cells = derivatives.by_place.mean(axis=0) @ mesh.blur(np.arange(len(mesh.xy)), PERSON)

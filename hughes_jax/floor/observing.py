@@ -9,9 +9,9 @@ import shapely
 from hughes_jax.core.measurements import FASTEST_WALK, Tally
 from hughes_jax.core.observations import Role
 from hughes_jax.errors import InputError, located, warn
+from hughes_jax.floor.data import FloorData
 from hughes_jax.floor.layout import Layout
 from hughes_jax.floor.mesh import default_size
-from hughes_jax.floor.model import Floor
 from hughes_jax.floor.observations import FloorObservation
 from hughes_jax.floor.parts import Entrants
 from hughes_jax.floor.squares import SIDE, Map, squares_of
@@ -159,7 +159,7 @@ def _person_seconds(walks: Sequence[Walk], layout: Layout, until: float) -> Map:
     return squares_of(layout.floor).of_points(np.concatenate(places), np.concatenate(seconds))
 
 
-def _with_people(floor: Floor, walks: Sequence[Walk], zero: float) -> Floor:
+def _with_people(floor: FloorData, walks: Sequence[Walk], zero: float) -> FloorData:
     """With whoever appears, unless it has people of its own; and with cells that resolve the squares."""
     layout = floor.layout
     sizes = [size for size, most in CELLS.items() if layout.floor.area <= most * size**2]
@@ -170,7 +170,7 @@ def _with_people(floor: Floor, walks: Sequence[Walk], zero: float) -> Floor:
 
 def observe_floor(
     trajectories: Any,
-    floor: Floor,
+    floor: FloorData,
     *,
     start: str | float | None = None,
     end: float | None = None,

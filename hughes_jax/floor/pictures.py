@@ -18,8 +18,8 @@ from hughes_jax.core.canvas import ACCENT, DENSITY_LABEL, axes_or_new, label, pa
 from hughes_jax.core.checked import to_host
 from hughes_jax.core.pictures import animation_of
 from hughes_jax.errors import InputError, suggestion
+from hughes_jax.floor.data import FloorData
 from hughes_jax.floor.mesh import default_cells, mesh_of
-from hughes_jax.floor.model import Floor
 from hughes_jax.floor.squares import SIDE, Map, squares_of
 from hughes_jax.readers.plans.shapes import Shape, parts_of
 
@@ -32,7 +32,7 @@ MAPS = {
 MOST_NAMES = 40
 
 
-def floor_size(floor: Floor) -> tuple[float, float]:
+def floor_size(floor: FloorData) -> tuple[float, float]:
     """Inches that suit its shape."""
     left, bottom, right, top = floor.layout.outline.bounds
     return 8.5, float(np.clip(6.5 * (top - bottom) / (right - left) + 1.2, 2.8, 9))
@@ -42,7 +42,7 @@ def _lines(shape: Shape) -> list[np.ndarray]:
     return [shapely.get_coordinates(line) for line in parts_of(shape.boundary if shape.area else shape, "LineString")]
 
 
-def _draw(floor: Floor, corners: Float[np.ndarray, "cells corners 2"], ax: Axes) -> PolyCollection:
+def _draw(floor: FloorData, corners: Float[np.ndarray, "cells corners 2"], ax: Axes) -> PolyCollection:
     """The walls, doors and pillars, over cells that are yet to be coloured."""
     cells = PolyCollection(list(corners), antialiased=False, linewidths=0, rasterized=True)
     ax.add_collection(cells)
@@ -71,7 +71,7 @@ def _draw(floor: Floor, corners: Float[np.ndarray, "cells corners 2"], ax: Axes)
     return cells
 
 
-def plot_floor(floor: Floor, ax: Axes | None = None) -> Axes:
+def plot_floor(floor: FloorData, ax: Axes | None = None) -> Axes:
     """The floor as it was understood: its cells, doors and crowds, and whatever has no way out on those cells."""
     ax, mesh = axes_or_new(ax), mesh_of(floor.layout, default_cells(floor.layout))
     is_crowded = np.any(
@@ -119,7 +119,7 @@ def plot_per_person(result: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def maps_figure(floor: Floor, name: str, observed: Map, predicted: Map | None = None) -> Figure:
+def maps_figure(floor: FloorData, name: str, observed: Map, predicted: Map | None = None) -> Figure:
     """Person-seconds by square as observed; and as predicted, with the difference. What was out of view is blank."""
     maps = {"observed": observed} | (
         {} if predicted is None else {"predicted": predicted, "predicted − observed": predicted - observed}

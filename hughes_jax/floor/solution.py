@@ -1,23 +1,45 @@
 """The evacuation of a floor."""
 
+import dataclasses
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hughes_jax.core.checked import to_host
+from hughes_jax.core.checked import is_traced, on_device, to_host
 from hughes_jax.core.derivatives import require_untraced
 from hughes_jax.core.masking import maskable
-from hughes_jax.core.solution import Evacuation
+from hughes_jax.core.solution import Evacuation, Run
 from hughes_jax.core.status import Status
 from hughes_jax.errors import SolveError
 from hughes_jax.floor.mesh import Mesh, mesh_of
-from hughes_jax.floor.solve import Frames
+from hughes_jax.floor.solvers.solve import Frames
 from hughes_jax.numerics.solving import simulate
 
 NOBODY = 0.05
 """A cell is clear once it stays below this many people per m²."""
+
+
+def without_padding(run: Run, cells: int, doors: int) -> Run:
+    """With only so many cells and doors. They are cut on the host, where that compiles nothing."""
+    if is_traced(run):
+        return run
+
+    def cut(tree: Any) -> Any:
+        return jax.tree.map(lambda leaf: on_device(np.asarray(leaf)[..., :cells]), tree)
+
+    def cut_frames(frames: Any) -> Any:
+        return frames and dataclasses.replace(cut(frames), times=frames.times)
+
+    through, kept = run.history
+    return dataclasses.replace(
+        run,
+        outflow=dataclasses.replace(run.outflow, cut_off=cut(run.outflow.cut_off)),
+        snapshots=cut_frames(run.snapshots),
+        history=(on_device(np.asarray(through)[:doors]), kept and (cut_frames(kept[0]), *cut(kept[1:]))),
+    )
 
 
 class FloorSolution(Evacuation):

@@ -11,8 +11,8 @@ from hughes_jax.core.formatting import shown
 from hughes_jax.core.solution import Evacuation
 from hughes_jax.core.views import Request, Section, View, figure_of, people_out_at, view_of_ranking, view_of_run
 from hughes_jax.errors import listed, warn
+from hughes_jax.floor.data import FloorData
 from hughes_jax.floor.mesh import default_cells, mesh_of
-from hughes_jax.floor.model import Floor
 
 pictures: Any = lazy_loader.load("hughes_jax.floor.pictures", suppress_warning=True)  # matplotlib is slow to import
 common: Any = lazy_loader.load("hughes_jax.core.pictures", suppress_warning=True)
@@ -23,7 +23,7 @@ OF_FLOORS = (
 )
 
 
-def _over_plan(floor: Floor, plot: Callable[[Any], Any]) -> Callable[[], Any]:
+def _over_plan(floor: FloorData, plot: Callable[[Any], Any]) -> Callable[[], Any]:
     return lambda: figure_of(pictures.floor_size(floor), plot)()
 
 
@@ -36,7 +36,7 @@ def _on_gaps(mesh: Any) -> list[str]:
     return [note] if gaps else []
 
 
-def _of_plan(floor: Floor) -> View:
+def _of_plan(floor: FloorData) -> View:
     layout = floor.layout
     mesh = mesh_of(layout, default_cells(layout))
     notes = _on_gaps(mesh)
@@ -136,7 +136,7 @@ def _of_derivatives(result: Any) -> View:
     )
 
 
-def view_of(floor: Floor, result: Any, request: Request) -> View:
+def view_of(floor: FloorData, result: Any, request: Request) -> View:
     if result is None:
         return _of_plan(floor)
     return _of_run(result, request) if isinstance(result, Evacuation) else _of_derivatives(result)

@@ -21,7 +21,7 @@ def _gathered(values: Float[Array | np.ndarray, " n"], index: Int[Array | np.nda
     return picked if is_fixed and np.all(index >= 0) else jnp.where(index >= 0, picked, 0)
 
 
-def _taken(values: Array, index: Array, *_: Array) -> Array:
+def _taken(values: Array, index: Any, *_: Any) -> Array:
     return _gathered(values, index)
 
 
@@ -32,20 +32,27 @@ def _summed(entries: Array, _: Any, *tables: Any) -> Array:
     return values
 
 
-def _tables(index: Int[np.ndarray, " n"], size: int) -> list[Int[np.ndarray, "fan sums"]]:
-    """Gathers, each followed by a sum, that add up the values with the same index."""
+def _groups(
+    index: Int[np.ndarray, " n"], size: int
+) -> tuple[Int[np.ndarray, "fan groups"], Int[np.ndarray, " groups"]]:
+    """The entries with the same index, in columns of at most `FAN`; and the index of each column."""
     members = np.flatnonzero(index >= 0)
     members = members[np.argsort(index[members], kind="stable")]
     counts = np.bincount(index[members], minlength=size)
-    rank = np.arange(members.size) - np.repeat(np.cumsum(counts) - counts, counts)
-    if counts.max(initial=0) <= FAN:
-        table = np.full((counts.max(initial=1), size), -1)
-        table[rank, index[members]] = members
-        return [table]
-    groups = -(-counts // FAN)
+    rank, groups = np.arange(members.size) - np.repeat(np.cumsum(counts) - counts, counts), -(-counts // FAN)
     table = np.full((FAN, groups.sum()), -1)
     table[rank % FAN, (np.cumsum(groups) - groups)[index[members]] + rank // FAN] = members
-    return [table, *_tables(np.repeat(np.arange(size), groups), size)]
+    return table, np.repeat(np.arange(size), groups)
+
+
+def _tables(index: Int[np.ndarray, " n"], size: int) -> list[Int[np.ndarray, "fan sums"]]:
+    """Gathers, each followed by a sum, that add up the values with the same index."""
+    groups, owners = _groups(index, size)
+    if np.any(np.diff(owners) == 0):
+        return [groups, *_tables(owners, size)]
+    table = np.full((FAN, size), -1)
+    table[:, owners] = groups
+    return [table[: np.sum(table >= 0, axis=0).max(initial=1)]]
 
 
 class Link:
@@ -75,8 +82,23 @@ class Link:
 class TracedLink(eqx.Module):
     """A `Link` whose `index` is known only as the program runs. Gathering by each of `tables` in turn sums by it."""
 
-    index: Int[Array, " entries"]
-    tables: tuple[Int[Array, "..."], ...]
+    index: Int[Array | np.ndarray, " entries"]
+    tables: tuple[Int[Array | np.ndarray, "..."], ...]
+
+    @classmethod
+    def of(cls, index: Int[np.ndarray, " entries"], size: int) -> "TracedLink":
+        """Made on the host."""
+        return cls(index.astype(np.int32), tuple(table.astype(np.int32) for table in _tables(index, size)))
+
+    def in_two_tables(self) -> "TracedLink":
+        """The same, on the host, in a form that can be padded: groups of entries, and then each value's groups."""
+        index, size = np.asarray(self.index), self.tables[-1].shape[1]
+        groups, owners = _groups(index, size)
+        rank = np.arange(owners.size) - np.searchsorted(owners, owners)
+        totals = np.full((rank.max(initial=0) + 1, size), -1)
+        totals[rank, owners] = np.arange(owners.size)
+        groups = groups if owners.size else np.full((FAN, 1), -1)
+        return TracedLink(index, (groups.astype(np.int32), totals.astype(np.int32)))
 
     def take(self, values: Float[Array | np.ndarray, " size"]) -> Float[Array, " entries"]:
         return with_transpose(_taken, _summed)(jnp.asarray(values), self.index, *self.tables)

@@ -66,7 +66,7 @@ def simulate(scenario: Problem, *, method: Method | None = None, times: Any = No
         solver.require_room_for(times.size)
     if is_traced((scenario, solver, times)) or jax.config.values["jax_disable_jit"]:
         return scenario.solution(solver, _solve_traced(history, Filtered.of((scenario, solver, times))))
-    arguments = (scenario, solver.for_forward_mode(), times)
+    arguments = (*scenario.for_program(solver.for_forward_mode()), times)
     return scenario.solution(solver, compiled(_solve_once if is_storing() else _solve, history, *arguments)(*arguments))
 
 

@@ -167,9 +167,8 @@ class Streams(eqx.Module):
             return jnp.zeros_like(rows, shape=(2, rows.shape[1])).at[jnp.array(self.exits)].set(rows)
 
         # One who is shared by both streams is the last of neither in full, yet has to leave by one of them.
-        own = weights * exit_times
-        latest = jnp.maximum(jnp.max(last), jnp.max(own[0] + own[1, ::-1])) if len(self.exits) == 2 else last[0]
-        latest = jnp.maximum(latest, self._unresolved_walk())
+        sooner = jnp.minimum(exit_times[0], exit_times[-1, ::-1]) if len(self.exits) == 2 else last
+        latest = jnp.maximum(jnp.maximum(jnp.max(last), jnp.max(sooner)), self._unresolved_walk())
         return Outflow(by_side(times), by_side(counts), latest, time_sum / jnp.sum(counts[:, -1]))
 
     def snapshots(

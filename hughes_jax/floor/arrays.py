@@ -1,0 +1,102 @@
+"""All that the solve of a floor needs, as arrays: its mesh, its doors, its people and its laws."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax.core.checked import Rules
+from hughes_jax.core.cost import CostLaw
+from hughes_jax.core.crowd import Arrivals
+from hughes_jax.core.doors import Doors
+from hughes_jax.core.leaves import Parameter, declared_in, parameter_of
+from hughes_jax.core.parameters import LAW_TABLES
+from hughes_jax.core.problem import Problem
+from hughes_jax.core.routing import Routing
+from hughes_jax.core.speed import SpeedLaw
+from hughes_jax.floor.cells import ByCell, MeshArrays
+from hughes_jax.floor.parts import Entrants
+
+FAR = 1e6
+"""More metres, or seconds, than any floor has."""
+ByDoor = Float[Array | np.ndarray, " doors"]
+ByGroup = Float[Array | np.ndarray, " groups"]
+
+
+class DoorArrays(eqx.Module):
+    """The exits, and then the openings."""
+
+    widths: ByDoor
+    shifts: ByDoor
+    widest: ByDoor
+    """The width at which each would leave its wall. It is infinite for an area."""
+    is_capped: Bool[Array | np.ndarray, " doors"]
+    is_shut: Bool[Array | np.ndarray, " doors"]
+
+
+class FloorArrays(Problem):
+    """The fields that some floors do without are empty there, so that their programs do without them too."""
+
+    speed: SpeedLaw
+    cost: CostLaw
+    doors: Doors
+    routing: Routing
+    mesh: MeshArrays
+    doorways: DoorArrays
+    closing_times: Float[Array | np.ndarray, " closing"]
+    """For each door, or for none."""
+    is_lost: Bool[Array | np.ndarray, " cells"]
+    """Where there is no way out once all have closed."""
+    pillars: Float[Array | np.ndarray, "pillars 3"]
+    """Their offsets from the first cell, and their radii."""
+    heads: ByGroup
+    crowd_areas: ByGroup
+    delays: Float[Array | np.ndarray, "delays 4"]
+    """For each crowd that has one: its law's two parameters, its `after` and its `at_most`."""
+    seed: Any
+    arrivals: tuple[Arrivals, ...]
+    entry_widths: Float[Array | np.ndarray, " entries"]
+    entrants: Entrants | None
+    extra: ByCell | None
+    """More people in each cell, who start with those around them."""
+    is_sound: Any
+    """Whether the floor from which it was made was valid."""
+    exits: tuple[str, ...] = eqx.field(static=True)
+    crowds: tuple[tuple[str, str | None], ...] = eqx.field(static=True)
+    """The name of each, and the law of any delay."""
+    has_memory: bool = eqx.field(static=True)
+
+    @property
+    def people(self) -> Any:
+        extra = 0 if self.extra is None else self.extra.sum()
+        return sum((inflow.people[-1] for inflow in self.inflows), self.heads.sum() + extra)
+
+    @property
+    def inflows(self) -> tuple[Any, ...]:
+        return self.arrivals if self.entrants is None else (*self.arrivals, self.entrants)
+
+    @property
+    def exit_names(self) -> tuple[str, ...]:
+        return self.exits
+
+    @property
+    def has_openings(self) -> bool:
+        return self.doorways.widths.size > len(self.exits)
+
+    def parameters(self) -> dict[str, Parameter]:
+        own = {path: each for path, each in declared_in(self).items() if path.startswith(LAW_TABLES)}
+        for k, name in enumerate(self.exits):
+            own[f"exits.{name}.width"] = parameter_of(("doorways.widths", (k,)), "door", name)
+        for k, (name, _) in enumerate(self.crowds):
+            own[f"crowds.{name}.people"] = parameter_of(("heads", (k,)), "people", name)
+        return own
+
+    def rules(self) -> Rules:
+        """Only its `parameters` can have changed since it was made."""
+        yield from self._rules_of(speed=SpeedLaw, cost=CostLaw, doors=Doors, routing=Routing)
+        own, most = self.doorways, self.speed.jam_density * self.crowd_areas * (1 + 1e-5)
+        is_wide = (own.widths > 2 * self.doors.boundary_layer * own.is_capped) | (own.widest == np.inf)
+        yield self.is_sound, "The floor is not valid."
+        yield is_wide & (own.widths <= own.widest), "A door is narrower than its boundary layers, or leaves its wall."
+        yield (self.heads >= 0) & (self.heads <= most), "A crowd has fewer than no people, or more than fit."

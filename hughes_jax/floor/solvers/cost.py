@@ -1,0 +1,68 @@
+"""What a metre costs in each cell: by the crowd as people judge it, by walls and by pillars."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from hughes_jax.core.checked import Scalar
+from hughes_jax.core.kernels import at_least
+from hughes_jax.floor.arrays import FloorArrays
+from hughes_jax.floor.solvers.state import added
+from hughes_jax.numerics.autodiff import computed_once
+from hughes_jax.numerics.blending import blend
+from hughes_jax.numerics.flow import Cells
+
+CRAWL = 0.1
+"""People who judge over time and space take even a standstill to move at this share of the free speed."""
+REACTION = 0.5
+"""The seconds that a step aside takes. At once, it would be unstable on fine cells."""
+WALL_REACH = 0.3
+"""The metres over which the cost of a wall fades."""
+PILLAR_COST = 30.0
+
+
+def felt_cost(floor: FloorArrays, before: Cells, density: Cells, step: Scalar) -> Cells:
+    """memory × d(felt)/dt = cost - felt + sight² × its Laplacian. Where a step would overshoot, it is shortened."""
+    routing: Any = floor.routing
+    cost, crawl = floor.cost_per_metre(density), CRAWL * jnp.minimum(routing.memory + routing.sight, 1)
+    cost = cost * (1 + crawl) / (1 + crawl * cost)
+    spread, around = (routing.sight / floor.mesh.size) ** 2, added(floor.mesh.around(before)) - 4 * before
+    return computed_once(
+        before + (cost - before + spread * around) / jnp.maximum(routing.memory / step, 1 + 5 * spread)
+    )
+
+
+def pressure(floor: FloorArrays, before: Cells, density: Cells, peak: Scalar, step: Scalar) -> Cells:
+    """People judge their route over `sight`, and step round whatever is denser on a smaller scale.
+
+    Otherwise a stream would round a corner in one lane of cells, and pass the fewer the finer they are.
+    It levels off in a queue, which it would make unstable. `peak` is the density of the greatest flow.
+    """
+    routing: Any = floor.routing
+    now = routing.sight * density * jax.lax.rsqrt(peak**2 + density**2)
+    return computed_once(before + (now - before) * (step / (step + REACTION)))
+
+
+class Walls(eqx.Module):
+    cost: Cells
+    """What walls and pillars add to a metre for someone alone."""
+    free: Cells | None
+    """The share of each cell that no pillar covers."""
+
+    @classmethod
+    def of(cls, floor: FloorArrays) -> "Walls":
+        free, mesh = None, floor.mesh
+        to_wall = jnp.asarray(mesh.to_wall)
+        for x, y, radius in floor.pillars:
+            gap = jnp.sqrt((mesh.offsets[0] - x) ** 2 + (mesh.offsets[1] - y) ** 2 + 1e-6) - radius
+            free = blend(gap / mesh.size) * (1.0 if free is None else free)
+            to_wall = jnp.minimum(to_wall, at_least(gap, 0.0))
+        assert floor.routing.walls is not None
+        return cls(floor.routing.walls * jnp.exp(-to_wall / WALL_REACH), free)
+
+    def added_to(self, felt: Cells) -> Cells:
+        """A thin stream keeps off walls. A dense one cannot, or a corridor would lose a quarter of its flow."""
+        cost = felt + self.cost / at_least(felt, 1.0) ** 2
+        return cost if self.free is None else cost + PILLAR_COST * (1 - self.free) ** 3

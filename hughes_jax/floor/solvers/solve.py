@@ -1,0 +1,164 @@
+"""A floor's cells filled with its numbers, and the solve."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from hughes_jax import limits
+from hughes_jax.core.checked import is_traced
+from hughes_jax.core.kernels import at_least
+from hughes_jax.core.method import Grid
+from hughes_jax.core.solution import Outflow, Run, balanced
+from hughes_jax.core.status import Status, status_of
+from hughes_jax.core.work import is_hopeless
+from hughes_jax.floor.arrays import FAR, FloorArrays
+from hughes_jax.floor.cells import MeshArrays
+from hughes_jax.floor.solvers.cost import Walls
+from hughes_jax.floor.solvers.doors import Doorways
+from hughes_jax.floor.solvers.potential import ROUNDS
+from hughes_jax.floor.solvers.progress import Progress
+from hughes_jax.floor.solvers.state import State
+from hughes_jax.floor.solvers.stepper import FloorStepper
+from hughes_jax.numerics.delays import Delays
+from hughes_jax.numerics.ending import Ending
+from hughes_jax.numerics.flow import Cells, Flow, with_peaks
+from hughes_jax.numerics.marching import march
+
+COURANT = 0.68
+"""A cell sends both ways at once, so this must stay below the root of a half."""
+SPANS = (96, 32)
+"""A floor's states are large, so a reverse pass keeps few."""
+PATIENCE = 30
+"""A run may take this many times as long as expected."""
+
+
+class Frames(eqx.Module):
+    """The density of every cell at some times."""
+
+    times: Float[Array, " times"]
+    density: Float[Array, "times cells"]
+
+
+class Snapshots(Frames):
+    person_seconds: Float[Array, "times cells"]
+    """Spent in each cell until then."""
+
+
+class _Constant:
+    """A mesh that is known as the program is traced, as no pytree. Carried through the loops, it compiles slowly."""
+
+    def __init__(self, mesh: MeshArrays) -> None:
+        self._mesh = mesh
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._mesh, name)
+
+
+def _delays(floor: FloorArrays, is_late: np.ndarray) -> Delays:
+    laws, terms = tuple(law for _, law in floor.crowds if law), jnp.asarray(floor.delays)
+    return Delays.of(laws, terms[:, :2], jnp.asarray(floor.heads)[is_late], (terms[:, 2], terms[:, 3]), floor.seed)
+
+
+def prepared(floor: FloorArrays, has_maps: bool) -> tuple[FloorStepper, State, Bool[Array, ""]]:
+    mesh, flow, dtype, walls = floor.mesh, Flow.of(floor.speed), floor.dtype, Walls.of(floor)
+    (fastest, one_peak), doorways, shares = flow.fastest_wave(), Doorways.of(floor), jnp.asarray(mesh.shares)
+    if walls.free is not None:
+        shares = shares * walls.free[None] / jnp.sum(shares * walls.free[None], axis=1, keepdims=True)
+    per_area = jnp.where(mesh.area > 0, 1 / jnp.where(mesh.area > 0, mesh.area, 1), 0)
+    standing = shares[: len(floor.crowds)] * floor.heads[:, None] * per_area[None]
+    is_late = np.array([bool(law) for _, law in floor.crowds], bool)
+    prompt = jnp.sum(standing[~is_late], axis=0)
+    if floor.extra is not None:
+        local = jax.lax.stop_gradient(standing / at_least(jnp.sum(standing, axis=0), 1e-12)[None])
+        standing = standing + local * (floor.extra * per_area)[None]
+        prompt = prompt + (1 - jnp.sum(local[is_late], axis=0)) * floor.extra * per_area
+    # Endless levels end the loop at once, where a floor that is out of range might never empty.
+    people = jnp.where(floor.is_valid() & one_peak, floor.people + (floor.people == 0), jnp.inf)
+    stepper = FloorStepper(
+        floor=floor,
+        flow=flow,
+        # The step is no part of the model. Its own derivative would only say where the last one falls.
+        step=COURANT * mesh.size / jax.lax.stop_gradient(fastest),
+        settling=jnp.floor((jnp.floor(1.5 * mesh.links_to_exit[0]) + 0.5) / ROUNDS[floor.has_memory]) + 30,
+        people=people,
+        ending=Ending.of(people, jnp.min(doorways.capacities)),
+        per_area=per_area,
+        walls=walls,
+        doorways=doorways,
+        delayed=standing[is_late],
+        delays=_delays(floor, is_late),
+        entries=shares[len(floor.crowds) :],
+    )
+    density, exits, zero = prompt, len(floor.exits), jnp.zeros((), dtype)
+    start = State(
+        density=density,
+        felt=jnp.ones_like(density),
+        pressure=0 * density,
+        to_exit=jnp.full((exits, density.size), FAR, dtype),
+        tolls=jnp.zeros(exits, dtype),
+        waiting=jnp.ones(is_late.sum(), dtype),
+        entered=jnp.zeros(len(floor.arrivals), dtype),
+        appeared=mesh.spots and jnp.zeros(mesh.spots.touched.index.size, dtype),
+        through=0 * doorways.capacities,
+        steps=zero,
+        seconds=zero,
+        remaining=floor.people,
+        mean_steps=zero,
+        emptying=stepper.ending.start(floor.people),
+        maps=jnp.zeros((2, density.size), dtype) if has_maps else None,
+    )
+    return stepper, start, one_peak
+
+
+def solve_floor(floor: FloorArrays, grid: Grid, times: Float[Array, " times"] | None, history: bool) -> Run:
+    """Run until the floor is empty. The run's `history` is the counts at every door, and then any frames and maps."""
+    if not is_traced(floor.mesh):
+        floor = eqx.tree_at(lambda own: own.mesh, floor, _Constant(floor.mesh))
+    stepper, start, one_peak = prepared(floor, history or times is not None)
+    step, mesh, exits, capacities = stepper.step, floor.mesh, len(floor.exits), stepper.doorways.capacities
+    late = jnp.max(jnp.stack([stepper.delays.latest(), *(inflow.times[-1] for inflow in floor.inflows)]))
+    queueing = floor.people / jnp.sum(jnp.where(floor.doorways.is_shut, 0, capacities)[:exits])
+    settled = stepper.settling * step
+    expected = settled + late + 1.25 * queueing + mesh.links_to_exit[0] * mesh.size / floor.speed.free_speed
+    patient = jnp.ceil(jnp.nan_to_num(PATIENCE * (expected + floor.people / jnp.min(capacities)) / step, nan=1.0))
+    patient = jnp.where(is_hopeless(jnp.maximum(late, queueing), step, grid.cells), 1, patient)
+    limit = grid.max_steps or jax.lax.stop_gradient(jnp.minimum(patient, limits.STEPS))
+
+    def density_of(moving: Cells, waiting: Array) -> Cells:
+        return moving + stepper.standing(waiting)
+
+    report = Progress()
+
+    def saved(state: State) -> Any:
+        if grid.progress:
+            jax.debug.callback(report, state.seconds, state.remaining)
+        return state.steps, state.through, (state.density, state.waiting) if history else None
+
+    shifted = None if times is None else times + settled
+    end, (steps, through, states), at = march(
+        stepper, start, expected, limit, shifted, grid.forward_only, saved, spans=SPANS
+    )
+    clock, blur = at_least(stepper.clock(steps), 0.0), 3 + jnp.sqrt((1 - COURANT) * mesh.links_to_exit[1])
+    last, out = at_least(stepper.ending.time(end.emptying, blur, step) - settled, 0.0), through.T[:exits]
+    outflow = Outflow(jnp.broadcast_to(jnp.minimum(clock, last), out.shape), out, last, end.mean_steps * step)
+    status = with_peaks(status_of(~stepper.is_running(end), jnp.isfinite(end.remaining + step)), one_peak)
+    snapshots = None
+    if times is not None and at is not None and at.maps is not None:
+        snapshots = Snapshots(times, jax.vmap(density_of)(at.density, at.waiting), at.maps[:, 0])
+    kept = (
+        None
+        if end.maps is None or not history
+        else (Frames(clock, jax.vmap(density_of)(*states)), end.maps[0], end.maps[1])
+    )
+    run = balanced(Run(status, outflow, snapshots, history=(through.T, kept)), floor.people, end.remaining, end.steps)
+    if not floor.closing_times.size:
+        return run
+    cut_off = jax.lax.stop_gradient(jnp.where(floor.is_lost, density_of(end.density, end.waiting), 0) * mesh.area)
+    is_cut_off = (run.status == Status.FINISHED.value) & (jnp.sum(cut_off) > stepper.ending.level)
+    outflow = dataclasses.replace(run.outflow, cut_off=cut_off)
+    return dataclasses.replace(run, status=jnp.where(is_cut_off, Status.CUT_OFF.value, run.status), outflow=outflow)

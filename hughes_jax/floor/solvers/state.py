@@ -1,0 +1,56 @@
+"""What changes in a step, and the sums that the step's parts share."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hughes_jax.core.checked import Scalar
+from hughes_jax.floor.arrays import FloorArrays
+from hughes_jax.numerics.ending import Emptying
+from hughes_jax.numerics.flow import Cells
+
+Fields = Float[Array, "exits cells"]
+Ways = list[Cells]
+"""A value for each cell towards each of its four neighbours."""
+ByDoor = Float[Array, " doors"]
+
+
+class State(eqx.Module):
+    density: Cells
+    """Of those who have started."""
+    felt: Cells
+    """The cost of a metre, as people judge it."""
+    pressure: Cells
+    """The metres of detour that people accept to keep out of each cell."""
+    to_exit: Fields
+    tolls: Float[Array, " exits"]
+    waiting: Float[Array, " delays"]
+    entered: Float[Array, " entries"]
+    appeared: Float[Array, " touched"] | None
+    through: ByDoor
+    steps: Scalar
+    seconds: Scalar
+    remaining: Scalar
+    mean_steps: Scalar
+    emptying: Emptying
+    maps: Float[Array, "2 cells"] | None
+    """The person-seconds so far, and the peak density."""
+
+
+def for_each_exit(floor: FloorArrays, values: Cells) -> Fields:
+    """The derivative of a broadcast would be a slow sum, as in `added`."""
+    return jnp.stack([values] * len(floor.exits))
+
+
+def added(rows: Iterable[Cells]) -> Cells:
+    """As a sum over the first axis, which XLA would not vectorise on a CPU."""
+    return functools.reduce(jnp.add, rows)
+
+
+def least(first: Any, second: Any) -> Array:
+    """As `minimum`, whose derivative costs twice as much for sharing out a tie."""
+    return jnp.where(first > second, second, first)
