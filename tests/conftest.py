@@ -37,6 +37,7 @@ def data():
 
     folder = ROOT / os.environ.get("HUGHES_JAX_DATA", "../shared/data")
     if not folder.is_dir():
+        assert not (ROOT.parent / "shared").is_dir(), f"{folder} is missing, though ../shared is there."
         pytest.skip("The measured data are not at hand. Point HUGHES_JAX_DATA at their folder.")
     return folder.resolve()
 

@@ -30,6 +30,26 @@ def building():
     return hj.Building(["out"], [way], [room], preset="imo"), "passages.way.to_door"
 
 
+def floor():
+    room = "POLYGON ((0 0, 8 0, 8 6, 0 6, 0 0))"
+    return hj.Floor(room, [hj.Exit("door", [(0, 2), (0, 3)])], [hj.Group("all", people=65)], preset="imo")
+
+
+def as_users_run():
+    """Each kind's time and its slope by a door, and a floor's export."""
+    kinds = {"corridor": corridor(), "building": building(), "floor": (floor(), "exits.door.width")}
+    kinds["corridor"] = hj.Scenario(hj.Corridor((0, 10), 3.0, 0.8, "wall"), hj.Crowd([0, 10], [2.0])), "corridor.left"
+    slope, found = jax.jit(jax.grad(lambda problem: hj.simulate(problem).evacuation_time)), {}
+    for kind, (problem, door) in kinds.items():
+        time = hj.simulate(problem).evacuation_time
+        found[kind] = [time.dtype.name, float(time), float(hj.get_parameter(slope(problem), door))]
+    leaves, tree = jax.tree.flatten(hj.stack([floor()] * 2))
+    batch = jax.jit(lambda *leaves: jax.vmap(hj.simulate)(tree.unflatten(leaves)).evacuation_time)
+    numbers, shape = jax.tree.flatten(floor())
+    by_numbers = jax.jit(lambda *numbers: jax.tree.leaves(slope(shape.unflatten(numbers))))
+    return found | {"exports": [exported(batch, *leaves), exported(by_numbers, *numbers)]}
+
+
 def placing():
     problem, devices = corridor()[0].as_arrays(), jax.devices()
 
@@ -97,6 +117,7 @@ def verbs(problem, door):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hj.HughesWarning)
     gc.set_threshold(100_000, 50, 100)
+    if (part := sys.argv[1]) == "as users run":
+        sys.exit(print(json.dumps(as_users_run())))
     compiling.QUICKLY.clear()  # the flags of this process compile quicker still
-    part = sys.argv[1]
     print(json.dumps(placing() if part == "placing" else verbs(*{"corridor": corridor, "building": building}[part]())))

@@ -33,7 +33,6 @@ def test_the_search_converges_on_a_kink_of_twenty_sides():
 
 
 @pytest.mark.slow
-@pytest.mark.by_hand
 def test_designs_with_a_known_optimum():
     for name, found, truth in decisions.known_optima(most_doors=5):
         assert found == pytest.approx(truth, rel=0.02), name
@@ -50,7 +49,6 @@ def test_a_design_shares_width_between_a_corridors_two_doors():
 
 
 @pytest.mark.slow
-@pytest.mark.by_hand
 def test_a_synthetic_drill_gives_its_parameters():
     estimates = decisions.synthetic_drill(0).estimates
     assert {name for name, estimate in estimates.items() if estimate.doubt} <= {"routing.queueing"}

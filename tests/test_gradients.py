@@ -168,7 +168,6 @@ def test_the_sensitivity_command_on_a_turning_case(run, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.by_hand
 def test_particles_alone_ask_for_the_smooth_method():
     case = CASES["riemann-0.3-0.7"]
     found = hj.sensitivity(case.scenario(), particles=800)

@@ -114,7 +114,7 @@ def test_a_solve_runs_on_the_default_device_or_where_its_problem_was_put():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [pytest.param("corridor", marks=pytest.mark.by_hand), "building"])
+@pytest.mark.parametrize("kind", ["corridor", "building"])
 def test_each_verb_in_batches_agrees_with_the_cpu_and_exports_for_cuda(kind):
     found = on_devices(kind)
     for verb in ("sensitivity", "sweep", "uncertainty", "design", "fit"):
@@ -122,3 +122,16 @@ def test_each_verb_in_batches_agrees_with_the_cpu_and_exports_for_cuda(kind):
         assert found[verb]["exports"] and not found[verb]["single launches"], verb
         for export in found[verb]["exports"]:
             assert export == {"devices": 3, "callback": False, "float64": False, "window": False}, verb
+
+
+@pytest.mark.slow
+def test_each_kind_in_float32_with_xlas_own_settings_and_a_floor_for_cuda():
+    command = [sys.executable, ROOT / "tests" / "on_devices.py", "as users run"]
+    found = json.loads(
+        subprocess.run(command, env=os.environ | {"XLA_FLAGS": ""}, stdout=subprocess.PIPE, check=True).stdout
+    )
+    for kind, people, width, before in (("corridor", 60, 0.8, 1), ("building", 40, 0.8, 12), ("floor", 65, 1.0, 1.5)):
+        (precision, time, slope), queue = found[kind], people / (1.3 * width)
+        assert precision == "float32" and 0.99 * queue < time < queue + before, kind
+        assert slope == pytest.approx(-queue / width, rel=0.1), kind
+    assert found["exports"] == [{"devices": 1, "callback": False, "float64": False, "window": False}] * 2

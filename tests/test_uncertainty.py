@@ -117,7 +117,6 @@ def with_design(folder, more):
 
 
 @pytest.mark.slow
-@pytest.mark.by_hand
 def test_a_design_takes_the_samples_that_its_quantile_needs(found, tmp_path):
     design = found(*with_design(tmp_path, "quantile = 0.96"))
     assert design["samples"] == 8 * 74 and not design["draw_delays"]

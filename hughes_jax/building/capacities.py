@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.network import MOST_FRONT
 from hughes_jax.core.checked import is_traced
 
@@ -31,7 +31,7 @@ class Capacities:
     """The most that each arc takes in."""
 
     @classmethod
-    def of(cls, building: Building, capacity: Any) -> "Capacities":
+    def of(cls, building: BuildingData, capacity: Any) -> "Capacities":
         """`capacity` is that of the speed law, for each metre of width."""
         xp, routes = jnp if is_traced((building, capacity)) else np, building.plan.routes
         door = np.array([door for lane in routes.lanes for door in lane.doors])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.solve import parts_at_an_edge
 from hughes_jax.core.cost import ConstantCost
 from hughes_jax.core.derivatives import TIE, UNSURE, Derivatives
@@ -19,7 +19,7 @@ DOOR_STEP = 0.05
 """The metres by which a door is widened and narrowed, to see whether its derivative holds."""
 
 
-def repeated_numbers(building: Building, inputs: Mapping[str, float]) -> dict[str, list[str]]:
+def repeated_numbers(building: BuildingData, inputs: Mapping[str, float]) -> dict[str, list[str]]:
     """A pattern for each number of a repeated table, with the names that it stands for."""
     plan, patterns = building.plan, []
     for table in building.repeated:
@@ -56,7 +56,7 @@ def _bends(derivatives: Derivatives) -> list[str]:
     ]
 
 
-def explain(building: Building, derivatives: Derivatives) -> RankedSensitivity:
+def explain(building: BuildingData, derivatives: Derivatives) -> RankedSensitivity:
     doubts = []
     if building.has_choice and not isinstance(building.cost, ConstantCost):
         doubts = derivatives.ties(2 * TIE)  # one end serves all its exits, which blurs a tie

@@ -6,8 +6,8 @@ import equinox as eqx
 import numpy as np
 
 from hughes_jax.building.capacities import Capacities
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.graphs import UNLIMITED, Digraph
-from hughes_jax.building.model import Building
 from hughes_jax.building.network import SAFETY
 from hughes_jax.core.derivatives import require_untraced
 from hughes_jax.core.method import Grid
@@ -32,7 +32,7 @@ class Cut:
         return self.people / self.flow if self.people else 0.0
 
 
-def _edges(building: Building, capacities: Capacities) -> list[tuple[object, object, float, str]]:
+def _edges(building: BuildingData, capacities: Capacities) -> list[tuple[object, object, float, str]]:
     """From lanes to the ends that they are left by, and from those to the next lanes, each with its flow and name."""
     plan, routes, edges = building.plan, building.plan.routes, []
 
@@ -51,7 +51,7 @@ def _edges(building: Building, capacities: Capacities) -> list[tuple[object, obj
     return edges + [(("out", k), ("in", later), np.inf, "") for k, row in enumerate(routes.onward) for later in row]
 
 
-def narrowest_cut(building: Building) -> Cut:
+def narrowest_cut(building: BuildingData) -> Cut:
     """Of all sets of doors and places that cut some people off from the exits, the one that takes longest to pass.
 
     It is the minimum cut of the flows that would empty the building in a trial time. That time is raised to the cut's
@@ -79,7 +79,7 @@ def narrowest_cut(building: Building) -> Cut:
     return best
 
 
-def require_solvable(building: Building, grid: Grid) -> None:
+def require_solvable(building: BuildingData, grid: Grid) -> None:
     """Refuse a building that would take too many steps. It is on the host."""
     inflows, pace = zip(building.plan.inflows, building.inflows, strict=True), float(building.speed.free_speed)
     causes = [last_arrival(f"The arrivals {name!r}", inflow) for (name, _), inflow in inflows]

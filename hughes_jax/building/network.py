@@ -11,12 +11,10 @@ import collections
 import dataclasses
 import functools
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from hughes_jax.building.graphs import Digraph
-
-if TYPE_CHECKING:
-    from hughes_jax.building.plan import Plan
+from hughes_jax.building.ways import Connections
 
 Node = Hashable
 """A junction, an exit or a room by its name, or a passage by its index."""
@@ -70,7 +68,7 @@ class Routes:
         return max(self.hops[2 * way : 2 * way + 2]) >= 0
 
 
-def _progress(plan: "Plan") -> Callable[[Node, Node], bool]:
+def _progress(plan: Connections) -> Callable[[Node, Node], bool]:
     """Tells whether a step from one node to another is open, and leads to an exit without coming back."""
     steps: list[tuple[Node, Node]] = []
     for way in plan.ways:
@@ -87,7 +85,7 @@ def _progress(plan: "Plan") -> Callable[[Node, Node], bool]:
     return lambda here, there: (here, there) in is_step and bool(safe_without(here)[backwards.index[there]])
 
 
-def _lanes(plan: "Plan", leads_on: Callable[[Node, Node], bool]) -> list[Lane]:
+def _lanes(plan: Connections, leads_on: Callable[[Node, Node], bool]) -> list[Lane]:
     passages, rooms = plan.ways[: len(plan.passages)], {name: k for k, name in enumerate(plan.places)}
     rooms = {name: rooms[name] for name in plan.rooms}
     lanes = [Lane("stairs" if way.is_stairs else "level", way.place, way.ends, way.doors) for way in passages]
@@ -121,7 +119,7 @@ def _hops(exits: list[int], onward: list[tuple[int, ...]], arcs: int) -> tuple[i
 
 
 @functools.lru_cache(64)
-def routes_of(plan: "Plan") -> Routes:
+def routes_of(plan: Connections) -> Routes:
     """The lanes of a plan, and the ways out that they allow."""
     leads_on = _progress(plan)
     lanes = _lanes(plan, leads_on)

@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.layout import Places, junction_places, way_points
 from hughes_jax.building.least_time import narrowest_cut
-from hughes_jax.building.model import Building
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.solution import BuildingSolution
 from hughes_jax.core.canvas import DENSITY_LABEL, axes_or_new, label
@@ -28,7 +28,7 @@ CUT, IDLE, DEAD_END = "#d55e00", "#999999", "#f0e442"
 HALO = [withStroke(linewidth=3, foreground="white")]
 
 
-def network_size(building: Building, places: Places | None = None) -> tuple[float, float]:
+def network_size(building: BuildingData, places: Places | None = None) -> tuple[float, float]:
     """Inches in which the network can be read."""
     points = np.array(list(junction_places(building.plan, places).values()))
     apart = KDTree(points).query(points, 2)[0][:, 1]
@@ -36,7 +36,7 @@ def network_size(building: Building, places: Places | None = None) -> tuple[floa
     return float(np.clip(3.5 + 1.3 * columns, 6.5, 16)), float(np.clip(1.5 + 0.55 * rows, 4, 20))
 
 
-def _draw_network(building: Building, counts: np.ndarray, ax: Axes, places: Places | None) -> LineCollection:
+def _draw_network(building: BuildingData, counts: np.ndarray, ax: Axes, places: Places | None) -> LineCollection:
     """The junctions with their names, and each way in `counts` pieces that are yet to be coloured."""
     plan, found = building.plan, junction_places(building.plan, places)
     lines = way_points(plan, found, counts.tolist())
@@ -109,7 +109,7 @@ def _by_width(plan: Plan, values: Mapping[str, float], otherwise: float) -> list
     return pieces
 
 
-def plot_building(building: Building, ax: Axes | None = None, places: Places | None = None) -> Axes:
+def plot_building(building: BuildingData, ax: Axes | None = None, places: Places | None = None) -> Axes:
     """The network as it was understood: its people, its narrowest cut, what nobody can use, and its dead ends."""
     ax, plan, cut = axes_or_new(ax), building.plan, narrowest_cut(building).names
     pieces, found = _draw_network(building, np.full(len(plan.ways), PIECES), ax, places), junction_places(plan, places)

@@ -3,18 +3,15 @@
 import collections
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.names import numbers_of
 from hughes_jax.building.network import MOST_FRONT
 from hughes_jax.building.plan import Plan
 from hughes_jax.errors import IN_METRES
-
-if TYPE_CHECKING:
-    from hughes_jax.building.model import Building
 
 NARROWEST = 0.6
 """Hardly anyone fits through fewer metres."""
@@ -24,7 +21,7 @@ LATEST_START = 7200.0
 MOST_OF_A_KIND = 5
 
 
-def _sizes(building: "Building") -> Iterator[str]:
+def _sizes(building: BuildingData) -> Iterator[str]:
     plan = building.plan
     for name, own in numbers_of(plan).items():
         (path, index), role = own.slot, own.role
@@ -41,7 +38,7 @@ def _sizes(building: "Building") -> Iterator[str]:
             yield f"{said}. Hardly anyone fits through less than {NARROWEST} m, but the model lets people pass."
 
 
-def _delays(building: "Building") -> Iterator[str]:
+def _delays(building: BuildingData) -> Iterator[str]:
     for (place, law), latest in zip(building.plan.delayed, building.latest_delays(), strict=True):
         if latest > LATEST_START:
             hint = " A log-normal's sigma is that of the logarithm, mostly below 1." if law == "lognormal" else ""
@@ -57,7 +54,7 @@ def _doors_twice(plan: Plan) -> Iterator[str]:
         )
 
 
-def _wide_fronts(building: "Building") -> Iterator[str]:
+def _wide_fronts(building: BuildingData) -> Iterator[str]:
     plan, lanes = building.plan, building.plan.routes.lanes
     for front in plan.routes.fronts:
         place, ways_out = front // 2, (lanes[arc // 2] for arc in plan.routes.onward[front])
@@ -71,7 +68,7 @@ def _wide_fronts(building: "Building") -> Iterator[str]:
             )
 
 
-def _leading_nowhere(building: "Building") -> Iterator[str]:
+def _leading_nowhere(building: BuildingData) -> Iterator[str]:
     """A dead end is ordinary where people come from it, as from the end of a wing."""
     plan = building.plan
     dead, explained = set(plan.dead_ends()), plan.misspelt()
@@ -103,7 +100,7 @@ def _on_one_level(plan: Plan, first: str, second: str) -> bool:
     return bool(graph.reached(first)[graph.index[second]])
 
 
-def _idle_exits(building: "Building") -> Iterator[str]:
+def _idle_exits(building: BuildingData) -> Iterator[str]:
     plan, routes = building.plan, building.plan.routes
     is_shut = collections.defaultdict(lambda: True)
     for end in range(2 * len(plan.ways)):
@@ -115,7 +112,7 @@ def _idle_exits(building: "Building") -> Iterator[str]:
             yield f"Nobody can reach the exit {name!r}. Is a passage or a door missing?"
 
 
-def slips_in(building: "Building") -> list[str]:
+def slips_in(building: BuildingData) -> list[str]:
     """A sentence for each, and of one kind only the first few. `building` is on the host."""
     plan, notes = building.plan, []
     arrivals = [

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.solvers.queues import Queue, queues_in
 from hughes_jax.building.solvers.solve import Occupancy
@@ -45,7 +45,7 @@ class BuildingSolution(Evacuation):
 
     def __init__(
         self,
-        scenario: Building,
+        scenario: BuildingData,
         method: Method,
         status: Any,
         outflow: Outflow,
@@ -62,7 +62,7 @@ class BuildingSolution(Evacuation):
         if self.kept_history is not None:
             return self.kept_history
 
-        def solve(building: Building) -> Any:
+        def solve(building: BuildingData) -> Any:
             return simulate(building, method=self.method, history=True).kept_history
 
         for _ in np.shape(self.status):

@@ -7,8 +7,8 @@ from typing import Any
 import lazy_loader
 import numpy as np
 
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.least_time import narrowest_cut
-from hughes_jax.building.model import Building
 from hughes_jax.building.walks import shortest_walks
 from hughes_jax.core.explaining import RankedSensitivity
 from hughes_jax.core.formatting import csv_text, shown, shown_range
@@ -38,11 +38,11 @@ ASSUMPTIONS = (
 _QUEUE_COLUMNS = {"start": ".0f", "end": ".0f", "people": ".0f", "length": ".1f", "density": ".1f"}
 
 
-def _on_network(building: Building, request: Request, plot: Callable[[Any], Any]) -> Callable[[], Any]:
+def _on_network(building: BuildingData, request: Request, plot: Callable[[Any], Any]) -> Callable[[], Any]:
     return lambda: figure_of(pictures.network_size(building, request.places), plot)()
 
 
-def _least_time(building: Building) -> tuple[dict[str, Any], str]:
+def _least_time(building: BuildingData) -> tuple[dict[str, Any], str]:
     cut = narrowest_cut(building)
     text = (
         f"It cannot take less than {shown(cut.time)} s: {shown(cut.people)} people must pass {listed(cut.names, 6)}, "
@@ -51,7 +51,7 @@ def _least_time(building: Building) -> tuple[dict[str, Any], str]:
     return {"least_time": cut.time, "narrowest_cut": dataclasses.asdict(cut)}, text if cut.names else ""
 
 
-def _of_plan(building: Building, request: Request) -> View:
+def _of_plan(building: BuildingData, request: Request) -> View:
     plan, walks, (cut, bound) = building.plan, shortest_walks(building), _least_time(building)
     record = cut | {
         "people": building.head_count(),
@@ -146,7 +146,7 @@ def _of_losses(found: list[Any], at: float) -> View:
     )
 
 
-def view_of(building: Building, result: Any, request: Request) -> View:
+def view_of(building: BuildingData, result: Any, request: Request) -> View:
     if result is None:
         return _of_plan(building, request)
     if isinstance(result, list):
@@ -154,7 +154,7 @@ def view_of(building: Building, result: Any, request: Request) -> View:
     return _of_run(result, request) if isinstance(result, Evacuation) else _of_derivatives(result, request)
 
 
-def _places(building: Building) -> Section:
+def _places(building: BuildingData) -> Section:
     plan, values, rows = building.plan, named_values(building), [("place", "leads", "numbers")]
     for place in range(len(plan.places)):
         ways, prefix = [way for way in plan.ways if way.place == place], f"{plan.dotted(place)}."
@@ -187,6 +187,6 @@ def _places(building: Building) -> Section:
     )
 
 
-def inputs_of(building: Building) -> list[Section]:
+def inputs_of(building: BuildingData) -> list[Section]:
     assumed = Section("Assumptions about buildings", " ".join(ASSUMPTIONS))
     return [inputs_section(building, law_values(building)), _places(building), assumed]

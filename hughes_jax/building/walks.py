@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.graphs import Digraph
-from hughes_jax.building.model import Building
 from hughes_jax.building.network import SAFETY
 
 
@@ -20,7 +20,7 @@ class Walk:
     seconds: float
 
 
-def shortest_walks(building: Building) -> list[Walk]:
+def shortest_walks(building: BuildingData) -> list[Walk]:
     """One for each place with people and each inflow, the longest first. Not for use under `jit`."""
     building = building.as_arrays().on_host()
     plan, routes, arcs = building.plan, building.plan.routes, len(building.plan.routes.hops)

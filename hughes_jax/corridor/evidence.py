@@ -2,20 +2,22 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from hughes_jax.core.evidence import Evidence, Term, Weights, thinned
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Corridor, Door, Open
-from hughes_jax.corridor.model import Scenario
-from hughes_jax.corridor.observations import Observation
 from hughes_jax.corridor.solution import Solution
-from hughes_jax.corridor.tracking.observing import MOST_BINS, SNAPSHOTS
+
+SNAPSHOTS, MOST_BINS = 12, 8
+"""The times and the places at which a run's density is compared."""
 
 
-def _egress_terms(observation: Observation, scenario: Scenario, people: float, weights: Weights) -> dict[str, Term]:
+def _egress_terms(observation: Any, scenario: ScenarioData, people: float, weights: Weights) -> dict[str, Term]:
     egress = observation.egress
     assert egress is not None
     if scenario.arrivals is not None:
@@ -44,7 +46,7 @@ def _egress_terms(observation: Observation, scenario: Scenario, people: float, w
     return terms
 
 
-def evidence_of(observation: Observation, scenario: Scenario, weights: Weights, lines: int) -> Evidence:
+def evidence_of(observation: Any, scenario: ScenarioData, weights: Weights, lines: int) -> Evidence:
     """The terms of one run. `lines` is the most counting lines that any run has."""
     people, exits = scenario.head_count(), scenario.corridor.exits
     terms = {} if observation.egress is None else _egress_terms(observation, scenario, people, weights)
@@ -115,7 +117,7 @@ PREDICTORS: dict[str, Callable[[Solution, Array], Array]] = {
 NEEDS_SNAPSHOTS = {"lines", "density", "speed"}
 
 
-def with_doors_everywhere(scenario: Scenario) -> Scenario:
+def with_doors_everywhere(scenario: ScenarioData) -> ScenarioData:
     """An open end is a door too wide to matter, so runs with and without doors can share a program."""
     corridor = scenario.corridor
     ends = (Door(1e6 * np.asarray(corridor.width)) if isinstance(end, Open) else end for end in corridor.ends)

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from hughes_jax.core.crowd import Crowd
 from hughes_jax.core.derivatives import NUDGES, Derivatives, Differentiation, sensitivity_fields
 from hughes_jax.core.method import Grid, Method
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.route_choice import is_ragged, route_choice_notes, short_reach_notes
 from hughes_jax.corridor.solvers.balance import initial_turning_point
 from hughes_jax.numerics.compiling import run_compiled
@@ -33,7 +33,7 @@ class Sensitivity:
     An empty block has no derivative: its entries are NaN, since one person there can change a time by any amount.
     """
 
-    scenario: Scenario
+    scenario: ScenarioData
     of: str
     unit: str
     value: float
@@ -59,7 +59,7 @@ class Sensitivity:
     """Whether a warning says that the derivatives are unreliable, or that the model has none here."""
 
 
-def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
+def _refined(scenario: ScenarioData) -> tuple[ScenarioData, np.ndarray]:
     """The same crowd in narrow bins, and the block that each belongs to."""
     edges, density = np.asarray(scenario.crowd.edges), np.asarray(scenario.crowd.density)
     bins = np.maximum(np.round(PROFILE_BINS * np.diff(edges) / np.ptp(edges)), 1).astype(int)
@@ -72,14 +72,14 @@ def _refined(scenario: Scenario) -> tuple[Scenario, np.ndarray]:
     return eqx.tree_at(lambda s: s.crowd, scenario, crowd), block
 
 
-def _survey(_: None, scenario: Scenario) -> tuple[jax.Array, jax.Array, jax.Array]:
+def _survey(_: None, scenario: ScenarioData) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Whether the crowd is thin, whether the flow has one peak, and the first turning point."""
     speed, densest = scenario.speed, scenario.crowd.density.max()
     is_thin = -densest * speed.slope(densest) < THIN * speed.free_speed
     return is_thin, Flow.of(speed).fastest_wave()[1], initial_turning_point(scenario)
 
 
-def differentiation(scenario: Scenario, method: Any, resolution: int | None) -> Differentiation:
+def differentiation(scenario: ScenarioData, method: Any, resolution: int | None) -> Differentiation:
     """The method that suits the case, and why."""
     is_default, why = resolution is None and not isinstance(method, Method), "as asked"
     if method is None and is_default:
@@ -103,7 +103,7 @@ def differentiation(scenario: Scenario, method: Any, resolution: int | None) -> 
     )
 
 
-def _kinks(scenario: Scenario, derivatives: Derivatives) -> list[str]:
+def _kinks(scenario: ScenarioData, derivatives: Derivatives) -> list[str]:
     """Where the model itself has no derivative."""
     if not scenario.has_choice:
         return []
@@ -118,7 +118,7 @@ def _kinks(scenario: Scenario, derivatives: Derivatives) -> list[str]:
     return notes
 
 
-def _warnings(scenario: Scenario, derivatives: Derivatives, slopes: Mapping[str, float]) -> tuple[list[str], bool]:
+def _warnings(scenario: ScenarioData, derivatives: Derivatives, slopes: Mapping[str, float]) -> tuple[list[str], bool]:
     """And whether they make the derivatives unsure."""
     method, (ragged, notes) = derivatives.plan.method, route_choice_notes(scenario)
     advice = "They follow the choice of exit, which does not settle."
@@ -134,7 +134,7 @@ def _warnings(scenario: Scenario, derivatives: Derivatives, slopes: Mapping[str,
     return notes, bool(doubts or ragged)
 
 
-def explain(scenario: Scenario, derivatives: Derivatives) -> Sensitivity:
+def explain(scenario: ScenarioData, derivatives: Derivatives) -> Sensitivity:
     """The derivatives by bin, by block and by the laws and doors."""
     (binned, block), inputs, density = _refined(scenario), derivatives.inputs, np.asarray(scenario.crowd.density)
     names = [name for name in inputs if derivatives.parameters[name].role not in ("density", "width")]

@@ -8,8 +8,8 @@ import numpy as np
 from hughes_jax.core.measurements import SIDES
 from hughes_jax.core.parameters import get_parameter, with_parameters
 from hughes_jax.core.quantities import Quantity
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Corridor, Door, Wall
-from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.solvers.godunov import Godunov
 from hughes_jax.numerics.solving import values_of
 
@@ -29,11 +29,11 @@ UNSETTLED = (
 CURE = "Add [routing] queueing = 1.0, so that people count the wait at each door"
 
 
-def _times(*scenarios: Scenario) -> np.ndarray:
+def _times(*scenarios: ScenarioData) -> np.ndarray:
     return values_of(scenarios, Godunov(CELLS), Quantity("evacuation_time"))
 
 
-def _times_by_width(scenario: Scenario, factors: np.ndarray) -> dict[str, np.ndarray]:
+def _times_by_width(scenario: ScenarioData, factors: np.ndarray) -> dict[str, np.ndarray]:
     """The times with each door at these multiples of its width; nothing unless people have a choice."""
     corridor = scenario.corridor
     return {
@@ -49,12 +49,12 @@ def _swing(times: np.ndarray) -> float:
     return float(min(changes.max(), -changes.min()))
 
 
-def is_ragged(scenario: Scenario) -> bool:
+def is_ragged(scenario: ScenarioData) -> bool:
     """Whether the time swings to and fro with a door's width."""
     return any(_swing(times) > RAGGED for times in _times_by_width(scenario, WIDTHS).values())
 
 
-def _one_door_alone(scenario: Scenario, time: float) -> list[str]:
+def _one_door_alone(scenario: ScenarioData, time: float) -> list[str]:
     corridor, notes = scenario.corridor, []
     for side, end in enumerate(corridor.ends):
         flow = float(scenario.doors.specific_flow) * float(end.width) if isinstance(end, Door) else np.inf
@@ -70,7 +70,7 @@ def _one_door_alone(scenario: Scenario, time: float) -> list[str]:
     return notes
 
 
-def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
+def route_choice_notes(scenario: ScenarioData) -> tuple[bool, list[str]]:
     """Whether the model is ragged for this scenario, and what to tell the user. It takes a few coarse solves."""
     if not (times := _times_by_width(scenario, WIDTHS)):
         return False, []
@@ -87,7 +87,7 @@ def route_choice_notes(scenario: Scenario) -> tuple[bool, list[str]]:
     return ragged, notes + _one_door_alone(scenario, _times(scenario)[0])
 
 
-def short_reach_notes(scenario: Scenario, slopes: Mapping[str, float]) -> list[str]:
+def short_reach_notes(scenario: ScenarioData, slopes: Mapping[str, float]) -> list[str]:
     """A warning if the evacuation time's `slopes` by the doors, by dotted name, fail for a real change."""
     if not (times := _times_by_width(scenario, 1 + WIDE * np.array([-1, 1]))):
         return []

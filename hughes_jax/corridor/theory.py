@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from hughes_jax.core.checked import Scalar, as_float
 from hughes_jax.core.cost import CostLaw
 from hughes_jax.core.speed import SpeedLaw
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Open
-from hughes_jax.corridor.model import Scenario
 from hughes_jax.errors import InputError
 from hughes_jax.numerics.compiling import run_compiled
 
@@ -144,7 +144,7 @@ def small_data_bound(speed: SpeedLaw, cost: CostLaw, total_variation: float = 0.
 
 
 def turning_point_speed(
-    scenario: Scenario, positions: Float[Array, " particles"], mass: Any, going_left: int
+    scenario: ScenarioData, positions: Float[Array, " particles"], mass: Any, going_left: int
 ) -> Scalar:
     """The paper's lemma: the turning point's velocity, given particles with `mass` per metre of width between them.
 
@@ -198,7 +198,7 @@ class Coverage:
         return f"{verdict} this scenario: {self.reason}."
 
 
-def coverage(scenario: Scenario) -> Coverage:
+def coverage(scenario: ScenarioData) -> Coverage:
     """Theorem 1 is for a symmetric crowd, theorem 2 for a thin one. Both need (V), (C) and two open exits."""
     if scenario.routing is not None and float(scenario.routing.queueing) > 0 and len(scenario.corridor.exits) == 2:
         return Coverage(None, "the cost of queueing, routing.queueing, is not in the paper's model")

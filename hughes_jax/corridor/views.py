@@ -6,7 +6,7 @@ import lazy_loader
 
 from hughes_jax.core.formatting import csv_text, shown, with_error
 from hughes_jax.core.views import Request, Section, View, figure_of, view_of_derivatives, view_of_run
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.route_choice import route_choice_notes
 from hughes_jax.corridor.theory import coverage
 from hughes_jax.numerics.parallel import together
@@ -17,7 +17,7 @@ MOST_BLOCKS_SHOWN = 20
 METHOD_WORDS = {"smooth": "{} smooth particles", "grid": "a grid of {} cells"}
 
 
-def remarks(scenario: Scenario) -> View:
+def remarks(scenario: ScenarioData) -> View:
     """Which theorem covers it, and what its choice of exit does."""
     theory, (_, notes) = together(lambda: coverage(scenario), lambda: route_choice_notes(scenario))
     record = {"theory": {"theorem": theory.theorem, "reason": theory.reason}}

@@ -18,7 +18,6 @@ BODY = 0.25
 """Someone who appears is spread over about this many metres."""
 Values = Float[Array, "*fields cells"]
 ByCell = Float[Array | np.ndarray, " cells"]
-Number = Float[Array | np.ndarray, ""]
 _kept_in_reverse = with_transpose(lambda values: values, computed_once)
 """Or a reverse pass would work out each cotangent again at every place to which it is shifted."""
 
@@ -51,7 +50,7 @@ class Spots(eqx.Module):
 class MeshArrays(eqx.Module):
     """Lengths are in metres. A cell with no area is padding, and has no links."""
 
-    size: Number
+    size: Any
     """From a cell's centre to its neighbour's."""
     area: ByCell
     across: tuple[Int[Array | np.ndarray, " cells"], ...]

@@ -33,6 +33,7 @@ from hughes_jax.floor.meshed import alike, for_any_program, meshed
 from hughes_jax.floor.parts import Entry, Exit, Group, Obstacle, Opening
 from hughes_jax.floor.rebuilding import rebuilt
 from hughes_jax.floor.solution import FloorSolution, without_padding
+from hughes_jax.floor.views import OF_FLOORS, view_of
 
 MANY_CELLS = 10_000
 """From so many on, a solve takes longer than compiling it."""
@@ -115,7 +116,7 @@ class Floor(FloorData):
         layout, numbers = rebuilt(self.layout, self.numbers, {each for name in names for each in members(self, name)})
         return self._with(layout=layout, numbers=numbers)
 
-    def solution(self, method: Method, run: Run) -> Evacuation:
+    def solution(self, method: Any, run: Run) -> Evacuation:
         run = without_padding(run, len(mesh_of(self.layout, method.cells).xy), len(self.layout.doors))
         return FloorSolution(self, method, run.status, run.outflow, run.snapshots, *run.history)
 
@@ -131,7 +132,7 @@ class Floor(FloorData):
         return explain(self._with(extra=None), derivatives)
 
     def observe(self, tracks: Any, **options: Any) -> Observed:
-        from hughes_jax.floor.observing import observe_floor
+        from hughes_jax.floor.observing import observe_floor  # pandas is slow to import
 
         return observe_floor(tracks, self, **options)
 
@@ -155,13 +156,9 @@ class Floor(FloorData):
 
     def views(self, result: Any, request: Request) -> View:
         """With no result, the floor as it was understood."""
-        from hughes_jax.floor.views import view_of
-
         return view_of(self, result, request)
 
     def inputs(self) -> list[Section]:
-        from hughes_jax.floor.views import OF_FLOORS
-
         return [*super().inputs(), Section("Assumptions about floors", OF_FLOORS)]
 
     def __repr__(self) -> str:

@@ -33,7 +33,9 @@ class Counts(NamedTuple):
     def of(cls, floor: FloorArrays) -> "Counts":
         mesh, knots = floor.mesh, max((inflow.times.size for inflow in floor.arrivals), default=0)
         links = (
-            count for link in map(TracedLink.in_two_tables, (mesh.doors, mesh.partners)) for count in (link.tables[0].shape[1], len(link.tables[1]))
+            count
+            for link in map(TracedLink.in_two_tables, (mesh.doors, mesh.partners))
+            for count in (link.tables[0].shape[1], len(link.tables[1]))
         )
         return cls(
             mesh.area.size, floor.doorways.widths.size, floor.closing_times.size, len(floor.pillars), knots, *links

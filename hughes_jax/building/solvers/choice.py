@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.closing import Barriers
 from hughes_jax.building.solvers.lanes import FAR, Arcs, Ways
 from hughes_jax.building.solvers.mesh import Mesh
@@ -98,7 +98,7 @@ class Choice(eqx.Module):
     @classmethod
     def of(
         cls,
-        building: Building,
+        building: BuildingData,
         mesh: Mesh,
         links: tuple[TracedLink, TracedLink],
         area: Cells,
@@ -128,7 +128,7 @@ class Choice(eqx.Module):
             spread=building.routing.spread,
         )
 
-    def _costs(self, building: Building, density: Cells, moving: Cells) -> tuple[Cells, Arcs, Ways]:
+    def _costs(self, building: BuildingData, density: Cells, moving: Cells) -> tuple[Cells, Arcs, Ways]:
         """The cost of each cell in both directions together, that of each arc, and who moves in each lane."""
         cost, cells, people = 1.0, self.mesh.counts, self.lanes.sum(moving * self.area)
         if self.sight is not None:
@@ -168,14 +168,14 @@ class Choice(eqx.Module):
             renewed = renewed + self.barriers.leaving
         return renewed, options - best[None], waits
 
-    def first_costs(self, building: Building, density: Cells, moving: Cells) -> Arcs:
+    def first_costs(self, building: BuildingData, density: Cells, moving: Cells) -> Arcs:
         """The cost from the end of each arc to safety. Later steps take one round each from the last step's costs."""
         junctions, (_, along, people) = self.mesh.junctions, self._costs(building, density, moving)
         start = jnp.where(junctions.exits.index < 0, FAR, 0).astype(density.dtype)
         relax = jax.checkpoint(lambda _, ahead: self._relaxed(along, people, ahead)[0])
         return jax.lax.fori_loop(0, junctions.rounds, relax, start)
 
-    def decide(self, building: Building, density: Cells, moving: Cells, room: Cells, ahead: Arcs) -> Directions:
+    def decide(self, building: BuildingData, density: Cells, moving: Cells, room: Cells, ahead: Arcs) -> Directions:
         """`moving` is the density of those who have started, as only they are a queue. `room` is 1 short of a jam."""
         junctions = self.mesh.junctions
         weights, along, people = self._costs(building, density, moving)

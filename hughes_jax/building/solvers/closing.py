@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Shaped
 
 from hughes_jax.building.closures import Shut, cut_off_rows
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.core.checked import Scalar
 from hughes_jax.numerics.flow import Cells
@@ -55,7 +55,7 @@ class Schedule(eqx.Module):
     """For each arc: whether it is known from the start to be of no use."""
 
     @classmethod
-    def of(cls, building: Building, junctions: Junctions, *more: tuple[Shut, Any]) -> "Schedule":
+    def of(cls, building: BuildingData, junctions: Junctions, *more: tuple[Shut, Any]) -> "Schedule":
         """The building's own closures, and `more`, each with its time."""
         plan = building.plan
         own = [(Shut.named(plan, names), building.extras[f"closures.{name}.at"]) for name, names in building.closures]

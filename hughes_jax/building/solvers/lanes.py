@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from hughes_jax.building.capacities import Capacities
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.core.checked import Scalar
 
@@ -48,7 +48,7 @@ class Traffic(eqx.Module):
     """The most cells that anyone must walk."""
 
     @classmethod
-    def of(cls, building: Building, junctions: Junctions, counts: Int[Array, " lanes"]) -> "Traffic":
+    def of(cls, building: BuildingData, junctions: Junctions, counts: Int[Array, " lanes"]) -> "Traffic":
         onward, dtype, arcs = junctions.onward, building.dtype, junctions.leads_out.size
         is_crowded = np.isin(np.arange(counts.size), building.plan.crowded)
         is_start = jnp.pad(building.head_counts > 0, (0, counts.size - building.head_counts.size)) | is_crowded

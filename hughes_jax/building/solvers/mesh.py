@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.plan import Plan
 from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.core.checked import is_traced
@@ -34,7 +34,7 @@ def default_cells(plan: Plan) -> int:
     return _cells_for(sum(way.length for way in plan.ways))
 
 
-def cells_needed(building: Building, ranges: Mapping[str, Any]) -> int:
+def cells_needed(building: BuildingData, ranges: Mapping[str, Any]) -> int:
     """The cells for its present lengths, or its greatest within `ranges`. Not for use under `jit`."""
     finite = {name: values for name, all_ in ranges.items() if (values := np.extract(np.isfinite(all_), all_)).size}
     extremes = ({name: pick(values) for name, values in finite.items()} for pick in (np.min, np.max))
@@ -55,7 +55,7 @@ class PartOfGrid(Grid):
         return "grid"
 
 
-def default_grid(building: Building, ranges: Any) -> Grid:
+def default_grid(building: BuildingData, ranges: Any) -> Grid:
     """With cells enough for `ranges`. Far beyond them, its solves fail."""
     cells = default_cells(building.plan)
     if not is_traced(building):

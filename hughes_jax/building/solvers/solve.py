@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from hughes_jax import limits
 from hughes_jax.building.capacities import Capacities
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.choice import Choice
 from hughes_jax.building.solvers.closing import Closing, Schedule
 from hughes_jax.building.solvers.delays import delays_of
@@ -80,7 +80,7 @@ def _stacked(inflows: tuple[Arrivals, ...]) -> Arrivals | None:
     return jax.tree.map(stack, *inflows) if inflows else None
 
 
-def _initial_people(building: Building, mesh: Mesh, lanes: TracedLink) -> Cells:
+def _initial_people(building: BuildingData, mesh: Mesh, lanes: TracedLink) -> Cells:
     people = lanes.take(building.head_counts[mesh.place] * ~mesh.junctions.is_doorway / mesh.counts)
     for place, crowd in zip(building.plan.crowded, building.crowds, strict=True):
         length, width = building.sizes[place]
@@ -92,7 +92,7 @@ def _initial_people(building: Building, mesh: Mesh, lanes: TracedLink) -> Cells:
     return people
 
 
-def _queueing_times(building: Building, stepper: BuildingStepper, flows: Arcs) -> tuple[Scalar, Scalar]:
+def _queueing_times(building: BuildingData, stepper: BuildingStepper, flows: Arcs) -> tuple[Scalar, Scalar]:
     """The least, with every exit busy; and one between that and the most, with one group after the other."""
     junctions = stepper.junctions
     flows = jnp.where(junctions.leads_out, flows, 0)
@@ -102,7 +102,7 @@ def _queueing_times(building: Building, stepper: BuildingStepper, flows: Arcs) -
     return least, jnp.maximum(1.5 * least, jnp.sqrt(least * jnp.sum(alone)))
 
 
-def _prepared(building: Building, grid: Grid, people: Scalar, schedule: Schedule | None = None) -> _Prepared:
+def _prepared(building: BuildingData, grid: Grid, people: Scalar, schedule: Schedule | None = None) -> _Prepared:
     junctions, flow, paces = junctions_of(building.plan), Flow.of(building.speed), building.paces()
     length, pace, capacities = building.way_sizes()[0], jnp.max(paces, axis=1), Capacities.of(building, flow.capacity)
     sees_crowds = building.has_choice and not isinstance(building.cost, ConstantCost)
@@ -158,7 +158,7 @@ def _prepared(building: Building, grid: Grid, people: Scalar, schedule: Schedule
     return _Prepared(stepper, mesh, density, lanes.take(cell), shortest, traffic.longest_route, busy_time, least)
 
 
-def _start(building: Building, stepper: BuildingStepper, density: Cells) -> State:
+def _start(building: BuildingData, stepper: BuildingStepper, density: Cells) -> State:
     zero, entered, by_arc = (
         jnp.zeros(size, building.dtype) for size in ((), len(building.arrivals), stepper.doors.size)
     )
@@ -171,7 +171,7 @@ def _start(building: Building, stepper: BuildingStepper, density: Cells) -> Stat
     return State(density, zero, entered, by_arc, by_arc, ahead, passing, press, people, zero, emptying)
 
 
-def parts_at_an_edge(_: None, building: Building) -> Bool[Array, ""]:
+def parts_at_an_edge(_: None, building: BuildingData) -> Bool[Array, ""]:
     """Whether a turning point starts at a jump in the density, give or take a hundredth of the building's length."""
     prepared = _prepared(building, Grid(100 * TURN_CELLS), building.people)
     choice, density = prepared.stepper.choice, prepared.density
@@ -203,7 +203,7 @@ def _occupancy(prepared: _Prepared, states: State, times: Float[Array, " times"]
 
 
 def solve_building(
-    building: Building,
+    building: BuildingData,
     grid: Grid,
     times: Float[Array, " times"] | None,
     history: bool,
@@ -246,7 +246,7 @@ def solve_building(
     return run if stepper.closing is None else _with_cut_off(run, building, stepper, end)
 
 
-def _with_cut_off(run: Run, building: Building, stepper: BuildingStepper, end: State) -> Run:
+def _with_cut_off(run: Run, building: BuildingData, stepper: BuildingStepper, end: State) -> Run:
     """The run with the people whom closures have trapped in each place and inflow. Any such fail it."""
     assert stepper.closing is not None
     outside = end.entered if stepper.arrivals is None else stepper.arrivals.people[:, -1] - end.entered

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.choice import Choice, Directions, Split
 from hughes_jax.building.solvers.closing import Closing
 from hughes_jax.building.solvers.junctions import Junctions
@@ -65,7 +65,7 @@ class BuildingStepper(Stepper[State]):
     outlets: TracedLink
     is_inner: Bool[Array, " faces"]
     """Which faces between neighbouring cells lie within a lane."""
-    laws: Building
+    laws: BuildingData
     flow: Flow
     fastest_wave: Scalar
     step: Scalar

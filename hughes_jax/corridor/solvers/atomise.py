@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Entrance
-from hughes_jax.corridor.model import Scenario
 
 LARGE_BLOCK = 12
 """Cells. Rounding a smaller block's would make their masses too unequal, and the lightest sets the time step."""
@@ -24,7 +24,7 @@ class Particles(eqx.Module):
     """Metres of empty corridor within each cell."""
 
 
-def _blocks(scenario: Scenario) -> tuple[Float[Array, " knots"], Float[Array, " knots"], Float[Array, " blocks"]]:
+def _blocks(scenario: ScenarioData) -> tuple[Float[Array, " knots"], Float[Array, " knots"], Float[Array, " blocks"]]:
     """The crowd and the arrivals as one chain of blocks: positions and release times of the knots, and masses."""
     crowd, corridor, arrivals = scenario.crowd, scenario.corridor, scenario.arrivals
     lengths = jnp.diff(crowd.edges)
@@ -56,7 +56,7 @@ def _fitted_labels(
     return jnp.interp(jnp.arange(cells + 1, dtype=labels.dtype), jnp.where(room >= LARGE_BLOCK, fitted, counts), labels)
 
 
-def atomise(scenario: Scenario, cells: int, fit_blocks: bool = False) -> Particles:
+def atomise(scenario: ScenarioData, cells: int, fit_blocks: bool = False) -> Particles:
     """Place `cells` + 1 particles so that each pair of neighbours encloses the same mass.
 
     Under differentiation a particle keeps its block and its fraction of the way through it, and the cells' masses

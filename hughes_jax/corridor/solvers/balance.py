@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import Scalar, as_float, is_traced
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Corridor
-from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.solvers.cells import cells_to_reach, share_within
 from hughes_jax.errors import InputError
 
@@ -92,7 +92,7 @@ def require_root_finder(root_finder: Any) -> None:
             raise InputError(f"root_finder must be like optimistix.Newton(1e-9, 1e-9), or None, not {root_finder!r}.")
 
 
-def turning_point(scenario: Scenario, edges: Any, density: Any, root_finder: Any = None) -> Scalar:
+def turning_point(scenario: ScenarioData, edges: Any, density: Any, root_finder: Any = None) -> Scalar:
     """The place ξ, in metres, from which both exits cost the same: ∫ c(ρ) dx is equal on its two sides.
 
     `Smooth` solves this balance at every step. Its derivatives are those of the implicit function theorem, however
@@ -105,7 +105,7 @@ def turning_point(scenario: Scenario, edges: Any, density: Any, root_finder: Any
         root_finder: A solver of optimistix, such as `Newton` or `Bisection`. If it does not converge, ξ is NaN. By
             default the root is found in closed form, as the balance is linear between the edges.
     """
-    if not isinstance(scenario, Scenario):
+    if not isinstance(scenario, ScenarioData):
         raise InputError(f"turning_point takes a corridor's Scenario, not a {type(scenario).__name__}.")
     require_root_finder(root_finder)
     edges, density, corridor = as_float(edges), as_float(density), scenario.corridor
@@ -124,7 +124,7 @@ def turning_point(scenario: Scenario, edges: Any, density: Any, root_finder: Any
     return (left + balance.root(root_finder)) * jnp.where(is_valid, 1, jnp.nan)
 
 
-def initial_turning_point(scenario: Scenario, root_finder: Any = None) -> Scalar:
+def initial_turning_point(scenario: ScenarioData, root_finder: Any = None) -> Scalar:
     """The turning point of the crowd's own blocks at time 0, in metres."""
     return turning_point(scenario, scenario.crowd.edges, scenario.crowd.density, root_finder)
 

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from hughes_jax.core.checked import Scalar
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Entrance
-from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.snapshots import Snapshots
 from hughes_jax.numerics.arriving import due_by
 from hughes_jax.numerics.flow import Cells, Flow
@@ -48,7 +48,7 @@ def share_within(count: Scalar, cells: int) -> Cells:
 class CorridorCells(eqx.Module):
     """A corridor cut into equal cells."""
 
-    scenario: Scenario
+    scenario: ScenarioData
     flow: Flow
     area: Scalar
     """Of one cell, in m²."""
@@ -58,7 +58,7 @@ class CorridorCells(eqx.Module):
     count: int = eqx.field(static=True)
 
     @classmethod
-    def of(cls, scenario: Scenario, count: int) -> "CorridorCells":
+    def of(cls, scenario: ScenarioData, count: int) -> "CorridorCells":
         corridor, flow = scenario.corridor, Flow.of(scenario.speed)
         doors = jnp.stack([scenario.exit_capacity(side, flow.capacity) for side in (0, 1)]) / corridor.width
         return cls(scenario, flow, corridor.width * corridor.length / count, doors, scenario.queue_prices(), count)

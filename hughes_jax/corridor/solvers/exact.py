@@ -11,7 +11,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Run
 from hughes_jax.core.status import Status, status_of
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.snapshots import Turns, stops
 from hughes_jax.corridor.solvers.atomise import atomise
 from hughes_jax.corridor.solvers.streams import PerParticle, Streams, leader_first
@@ -131,7 +131,7 @@ class Exact(Method):
     def resolution(self) -> int:
         return self.particles
 
-    def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
+    def solve(self, scenario: ScenarioData, times: Float[Array, " times"] | None) -> Run:
         scenario, times = refuse_derivative(
             (scenario, times),
             "The exact mode has no useful gradient: its split between the exits is a staircase in every parameter. "

@@ -11,7 +11,7 @@ from hughes_jax import limits
 from hughes_jax.core.checked import Scalar, is_traced
 from hughes_jax.core.kernels import within
 from hughes_jax.core.solution import Outflow
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.solvers.atomise import atomise
 from hughes_jax.corridor.solvers.balance import require_root_finder
 from hughes_jax.corridor.solvers.streams import PerParticle, Streams
@@ -158,7 +158,7 @@ def require_smoothing(smoothing: Any) -> None:
 
 
 def follow_the_leader(
-    scenario: Scenario, particles: int = 200, smoothing: float | Scalar = 1.0, root_finder: Any = None
+    scenario: ScenarioData, particles: int = 200, smoothing: float | Scalar = 1.0, root_finder: Any = None
 ) -> FollowTheLeader:
     """The differential equation that `Smooth` solves, for a `diffeqsolve` of your own.
 
@@ -166,7 +166,7 @@ def follow_the_leader(
     for each metre of width. Who walks which way follows the root of the cost balance, `turning_point`. Doors and
     arrivals are part of the equation. The arguments are those of `Smooth`.
     """
-    if not isinstance(scenario, Scenario):
+    if not isinstance(scenario, ScenarioData):
         raise InputError(f"follow_the_leader takes a corridor's Scenario, not a {type(scenario).__name__}.")
     limits.require_particles(particles)
     require_smoothing(smoothing)

@@ -9,7 +9,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import status_of
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.snapshots import stops
 from hughes_jax.corridor.solvers.cells import CorridorCells, share_within
 from hughes_jax.numerics.autodiff import refuse_derivative
@@ -94,7 +94,7 @@ class Godunov(Method):
     def resolution(self) -> int:
         return self.cells
 
-    def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
+    def solve(self, scenario: ScenarioData, times: Float[Array, " times"] | None) -> Run:
         scenario, times = refuse_derivative(
             (scenario, times),
             "Derivatives of Godunov's method scatter widely where people turn round. "

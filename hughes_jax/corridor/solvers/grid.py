@@ -12,7 +12,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.core.method import Grid
 from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import status_of
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.solvers.cells import CorridorCells, mean_over_cells
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.blending import TURN_CELLS, blend, seen_density, sight_weights
@@ -114,7 +114,7 @@ def _softened(cells: CorridorCells) -> Cells:
     return density
 
 
-def solve_on_grid(scenario: Scenario, grid: Grid, times: Float[Array, " times"] | None) -> Run:
+def solve_on_grid(scenario: ScenarioData, grid: Grid, times: Float[Array, " times"] | None) -> Run:
     """Run until the corridor is empty, taking snapshots at the increasing `times`."""
     cells, people = CorridorCells.of(scenario, grid.cells), scenario.people
     (fastest, one_peak), density = cells.flow.fastest_wave(), _softened(cells)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import integrate, optimize
 
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.solvers.balance import initial_turning_point
 from hughes_jax.errors import InputError
 
@@ -22,7 +22,7 @@ class LaxHopf:
     It is plain NumPy: a yardstick, with no gradients.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: ScenarioData) -> None:
         corridor, crowd, speed = scenario.corridor, scenario.crowd, scenario.speed
         if scenario.routing is not None and scenario.routing.queueing > 0:
             raise InputError("The Lax-Hopf solution here is for Hughes' own model. Set routing.queueing to 0.")

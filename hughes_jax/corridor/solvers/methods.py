@@ -10,7 +10,7 @@ from hughes_jax.core.method import Grid, Method
 from hughes_jax.core.problem import Use
 from hughes_jax.core.solution import Run
 from hughes_jax.core.status import Status
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.snapshots import Snapshots
 from hughes_jax.corridor.solvers.exact import Exact
 from hughes_jax.corridor.solvers.godunov import Godunov
@@ -30,7 +30,7 @@ def method_for(name: str | None, resolution: int | None, use: Use) -> Method:
     return METHODS[name or usual](count if resolution is None else resolution)
 
 
-def _as_asked(scenario: Scenario, run: Run, times: Float[Array, " times"]) -> Snapshots:
+def _as_asked(scenario: ScenarioData, run: Run, times: Float[Array, " times"]) -> Snapshots:
     """A corridor's snapshots in the order of `times`, less the stand-in crowd with which an empty one is solved."""
     found = jax.tree.map(lambda leaf: leaf[jnp.argsort(jnp.argsort(times))], run.snapshots)
     is_empty = (run.status == Status.FINISHED.value) & ~(scenario.people > 0)
@@ -44,7 +44,7 @@ def _as_asked(scenario: Scenario, run: Run, times: Float[Array, " times"]) -> Sn
     )
 
 
-def solve_corridor(scenario: Scenario, method: Method, times: Float[Array, " times"] | None) -> Run:
+def solve_corridor(scenario: ScenarioData, method: Method, times: Float[Array, " times"] | None) -> Run:
     """Run until the corridor is empty, taking snapshots at `times`."""
     in_order = None if times is None else jnp.sort(times)
     run = solve_on_grid(scenario, method, in_order) if isinstance(method, Grid) else method.solve(scenario, in_order)

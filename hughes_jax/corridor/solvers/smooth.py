@@ -12,7 +12,7 @@ from hughes_jax.core.checked import Scalar
 from hughes_jax.core.method import Method
 from hughes_jax.core.solution import Run
 from hughes_jax.core.status import status_of
-from hughes_jax.corridor.model import Scenario
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.solvers.balance import require_root_finder
 from hughes_jax.corridor.solvers.field import anyone_inside, follow_the_leader, is_finite, require_smoothing
 from hughes_jax.corridor.solvers.streams import cell_weights
@@ -64,7 +64,7 @@ class Smooth(Method):
     def refined(self, factor: float) -> "Smooth":
         return dataclasses.replace(self, particles=max(int(self.particles * factor), limits.MIN_PARTICLES))
 
-    def solve(self, scenario: Scenario, times: Float[Array, " times"] | None) -> Run:
+    def solve(self, scenario: ScenarioData, times: Float[Array, " times"] | None) -> Run:
         with jax.ensure_compile_time_eval():  # diffrax is slow to import, and a stored program runs without it
             from hughes_jax.corridor.solvers.integrating import integrate
 

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from hughes_jax.core.checked import Scalar, held_fixed
 from hughes_jax.core.kernels import at_least, within
 from hughes_jax.core.solution import Outflow
+from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.geometry import Door, End
-from hughes_jax.corridor.model import Scenario
 from hughes_jax.corridor.snapshots import Snapshots
 from hughes_jax.corridor.solvers.atomise import Particles
 from hughes_jax.corridor.solvers.balance import balance_point
@@ -36,7 +36,7 @@ LEAST_PERSON = 0.25
 """So much of a person counts as one, as at the end of a grid's solve."""
 
 
-def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
+def _time_step(scenario: ScenarioData, mass: Scalar, cells: int) -> Scalar:
     """The CFL condition in mass: a disturbance travels back through ρ²|v'| of mass a second."""
     speed, corridor = scenario.speed, scenario.corridor
     densest = speed.jam_density
@@ -48,7 +48,7 @@ def _time_step(scenario: Scenario, mass: Scalar, cells: int) -> Scalar:
     return 1 / jnp.maximum(signal / (COURANT * mass), speed.free_speed * cells / (2 * corridor.length))
 
 
-def _exit_speed(scenario: Scenario, end: End) -> Scalar:
+def _exit_speed(scenario: ScenarioData, end: End) -> Scalar:
     """The speed of a queue that flows at the door's capacity. Under that limit, the flow beyond cannot be greater."""
     speed = scenario.speed
     if not isinstance(end, Door):
@@ -74,7 +74,7 @@ def _door_ramp(share_of_free_speed: Float[Array, " streams"]) -> Float[Array, " 
 class Streams(eqx.Module):
     """What stays fixed while the particles walk."""
 
-    scenario: Scenario
+    scenario: ScenarioData
     masses: PerCell
     release: PerParticle
     step: Scalar
@@ -85,7 +85,7 @@ class Streams(eqx.Module):
     queue_prices: Float[Array, "2"] | None
 
     @classmethod
-    def of(cls, scenario: Scenario, particles: Particles) -> "Streams":
+    def of(cls, scenario: ScenarioData, particles: Particles) -> "Streams":
         """The streams of `particles`, one for each exit of the corridor."""
         corridor = scenario.corridor
         step = _time_step(scenario, jax.lax.stop_gradient(jnp.min(particles.masses)), particles.masses.size)

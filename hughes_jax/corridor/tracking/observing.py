@@ -10,6 +10,7 @@ from hughes_jax.core.crowd import Arrivals, Crowd
 from hughes_jax.core.measurements import SIDES, Egress, Field, LineCounts
 from hughes_jax.core.observations import Role
 from hughes_jax.core.problem import Problem
+from hughes_jax.corridor.evidence import MOST_BINS, SNAPSHOTS
 from hughes_jax.corridor.geometry import Corridor, Entrance
 from hughes_jax.corridor.observations import Observation
 from hughes_jax.corridor.tracking.plausibility import against_the_flow, check_direction, check_scale_and_axis
@@ -18,9 +19,7 @@ from hughes_jax.corridor.tracking.tracks import Passages, Tracks, find_passages
 from hughes_jax.errors import InputError, warn
 from hughes_jax.readers.track_table import tidy_tracks
 
-SNAPSHOTS = 12
 BIN_LENGTH = 2.0
-MOST_BINS = 8
 Flags = Bool[np.ndarray, " people"]
 
 
