@@ -11,8 +11,9 @@ nav:
   - data.md
   - python.md
   - derivatives.md
-  - core.md
   - model.md
+  - core.md
+  - methods.md
   - validation.md
   - limits.md
   - reference.md

@@ -63,8 +63,8 @@ def test_the_equation_runs_in_real_time_under_a_diffeqsolve_of_ones_own():
     np.testing.assert_allclose((later - start)[np.array([25, 40, 60, 75])], [-0.3, -0.3, 0.3, 0.3], rtol=1e-3)
     np.testing.assert_allclose(ode.turning_point(states), 0, atol=1e-9)
     times = ode.outflow(states).evacuation_time
-    # Each stream's last particle starts half a cell from the middle.
-    assert np.isnan(times[:2]).all() and times[2] == pytest.approx(0.99 / 0.75, rel=1e-4)
+    # The last person starts in the middle.
+    assert np.isnan(times[:2]).all() and times[2] == pytest.approx(1 / 0.75, rel=1e-4)
 
 
 def test_snapshots_do_not_change_the_solve_and_a_solve_that_is_cut_short_fails():

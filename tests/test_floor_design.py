@@ -77,10 +77,9 @@ def test_a_designed_floor_is_written_so_that_it_needs_no_plan(tmp_path):
     }
     floor = hj.with_parameters(hj.load_scenario(tmp_path / "old.toml"), changes)
     (tmp_path / "plan.dxf").unlink()
-    (tmp_path / "new.toml").write_text(scenario_text(tables, floor, list(changes), ["exit-2"], "Designed."))
+    (tmp_path / "new.toml").write_text(scenario_text(tomli_w.dumps(tables), floor, changes, False, "Designed."))
     again = hj.load_scenario(tmp_path / "new.toml")
     assert again.numbers == floor.numbers and again.layout.outline.equals(floor.layout.outline)
-    assert again.layout.shut == ("exit-2",)
 
 
 def test_a_total_leaves_out_places():

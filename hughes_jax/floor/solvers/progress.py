@@ -2,6 +2,7 @@
 
 import sys
 import time
+from typing import SupportsFloat
 
 EVERY_SECONDS = 5.0
 
@@ -12,8 +13,8 @@ class Progress:
     def __init__(self) -> None:
         self._last = -EVERY_SECONDS
 
-    def __call__(self, seconds: float, inside: float) -> None:
-        if seconds > 0 and time.monotonic() - self._last >= EVERY_SECONDS:
+    def __call__(self, seconds: SupportsFloat, inside: SupportsFloat) -> None:
+        if float(seconds) > 0 and time.monotonic() - self._last >= EVERY_SECONDS:
             self._last = time.monotonic()
             print(
                 f"After {float(seconds):.0f} s, {float(inside):,.0f} people have yet to leave.",
