@@ -63,8 +63,8 @@ def test_the_equation_runs_in_real_time_under_a_diffeqsolve_of_ones_own():
     np.testing.assert_allclose((later - start)[np.array([25, 40, 60, 75])], [-0.3, -0.3, 0.3, 0.3], rtol=1e-3)
     np.testing.assert_allclose(ode.turning_point(states), 0, atol=1e-9)
     times = ode.outflow(states).evacuation_time
-    # Each stream's last particle starts half a cell from the middle.
-    assert np.isnan(times[:2]).all() and times[2] == pytest.approx(0.99 / 0.75, rel=1e-4)
+    # The last person starts in the middle.
+    assert np.isnan(times[:2]).all() and times[2] == pytest.approx(1 / 0.75, rel=1e-4)
 
 
 def test_snapshots_do_not_change_the_solve_and_a_solve_that_is_cut_short_fails():
@@ -177,3 +177,14 @@ def test_one_person_between_two_crowds_is_waited_for(width, start):
     crowd = hj.Crowd([0, 10, start, start + 1, 90, 100], [2, 0, 1 / width, 0, 2])
     found = hj.simulate(hj.Scenario(hj.Corridor((0, 100), width), crowd))
     assert found.evacuation_time == pytest.approx((start + 0.5) / 1.34, rel=0.015)
+
+
+@pytest.mark.slow
+def test_less_smoothing_comes_closer_to_the_exact_mode():
+    def density(method):
+        solution = hj.simulate(CASES["three-steps"].scenario(), method=method, times=[1.0])
+        return solution.snapshots.density(np.linspace(-1, 1, 4001))
+
+    exact = density(hj.Exact(800))
+    gaps = [np.abs(density(hj.Smooth(800, smoothing)) - exact).mean() for smoothing in (2.0, 1.0, 0.5, 0.25, 0.1)]
+    assert np.all(np.diff(gaps) < 0)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from hughes_jax.building.model import Building
+from hughes_jax.building.data import BuildingData
 from hughes_jax.building.solvers.choice import Choice, Directions, Split
 from hughes_jax.building.solvers.closing import Closing
 from hughes_jax.building.solvers.junctions import Junctions
@@ -65,7 +65,7 @@ class BuildingStepper(Stepper[State]):
     outlets: TracedLink
     is_inner: Bool[Array, " faces"]
     """Which faces between neighbouring cells lie within a lane."""
-    laws: Building
+    laws: BuildingData
     flow: Flow
     fastest_wave: Scalar
     step: Scalar
@@ -234,7 +234,7 @@ class BuildingStepper(Stepper[State]):
         is_open = 1.0
         if self.closing is not None:
             openness = self.closing.openness(state.steps * self.step, self.step)
-            offered, is_open = offered * openness.leaving, openness.options
+            offered, is_open = offered * openness.leaving, jnp.asarray(openness.options)
         arriving, in_all = self._outside(state)
         sent, taken, press = self._through_junctions(
             jnp.concatenate([offered, arriving]), state.press, directions, junctions.reverse.take(entry_room), is_open
