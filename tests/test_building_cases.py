@@ -65,6 +65,7 @@ def checked(run, tmp_path):
         (OFFICE.replace("100", "1.000"), "If you mean 1000"),
         (OFFICE.replace("people", "delay = 1.800\npeople"), "If you mean 1800"),
         (OFFICE.replace("people", 'delay = { law = "lognormal", median = 60.0, sigma = 2.0 }\npeople'), "hours"),
+        (OFFICE + "[[arrivals]]\nat = 'office'\ntimes = [34200.0, 34205.0]", "after 9.5 hours"),
         (OFFICE + STAIR.format("cellar", "landing-1", "nowhere"), "'cellar' ends at 'nowhere'"),
         (OFFICE.replace("}]", '}, { to = "porch", width = 1.0 }]'), "A door of 'office' ends at 'porch'"),
         (

@@ -99,7 +99,7 @@ def test_losses_give_a_time_or_those_who_are_cut_off(run, tmp_path):
     status, out, err = run("losses", "b.toml", "--cells", "100", "--json", "--out", "out")
     assert status == 0 and "store" in (tmp_path / "out" / "losses.html").read_text("utf-8"), err
     found = {row["lost"]: row for row in json.loads(out)["losses"]}
-    doors = ["door office.doors.east", "door office.doors.west"]
+    doors = ["door rooms.office.doors.east", "door rooms.office.doors.west"]
     assert list(found) == ["nothing", "exit street", "exit yard", "stair back", "stair lower to upper", *doors]
     assert (found["exit yard"]["evacuation_time"], found["exit yard"]["cut_off"]) == (None, {"store": 3})
     for lost, metres in (("exit street", 5), ("stair lower to upper", 5), ("stair back", 10)):
@@ -110,10 +110,21 @@ def test_losses_give_a_time_or_those_who_are_cut_off(run, tmp_path):
 def test_each_loss_takes_as_long_as_the_building_without_that_way():
     office = hj.load_scenario(ROOT / "hughes_jax" / "demo" / "building" / "office.toml")
     found = {loss.lost: loss for loss in hj.losses(office)}
-    assert len(found) == 5 + 12  # the lobby and its door are the street's, and so is the back way the yard's
-    for lost in ("exit yard", "stair west-stair-*", "door office-6.doors.west-6"):
+    assert len(found) == 5 + 12 + 10  # the lowest flights and all beyond them stand for their whole stairs
+    for lost in ("exit yard", "stair west-stair-*", "door rooms.office-6.doors.west-6", "flight east-stair-4"):
         shut = hj.simulate(office.with_shut(*found[lost].shut)).evacuation_time
         assert found[lost].evacuation_time == pytest.approx(float(shut), rel=0.005)
+
+
+@pytest.mark.parametrize("kind", ["level", "stairs"])
+def test_a_late_loss_at_the_far_end_of_a_route_sends_people_back_and_is_the_worst(kind):
+    ways = [hj.Passage("first", "a", "b", 40, 2.0, kind), hj.Passage("second", "b", "street", 3, 2.0, kind)]
+    hall = Room("hall", (6.0, 12.0), 100, [Door("a", 2.0), Door("c", 0.7)])
+    building = hj.Building(["street"], [*ways, hj.Passage("side", "c", "street", 60, 0.9)], [hall], preset="imo")
+    found = [loss for loss in hj.losses(building, at=30.0, method=hj.Grid(200)) if not loss.cut_off]
+    worst = max(found, key=lambda loss: loss.evacuation_time)
+    # All but the 27 who have taken the side door by then must still pass it, and walk 60 m.
+    assert worst.shut == ["passages.second"] and worst.evacuation_time > 100 / (1.3 * 0.7) + 60 / 1.2
 
 
 def test_a_closure_in_a_file_that_traps_people_fails_the_command(run, tmp_path):

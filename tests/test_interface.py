@@ -13,6 +13,7 @@ import pytest
 from support import ROOT
 
 import hughes_jax as hj
+from experiments.benchmarks import devices
 from hughes_jax import limits
 from hughes_jax.numerics import compiling
 
@@ -135,3 +136,9 @@ def test_each_kind_in_float32_with_xlas_own_settings_and_a_floor_for_cuda():
         assert precision == "float32" and 0.99 * queue < time < queue + before, kind
         assert slope == pytest.approx(-queue / width, rel=0.1), kind
     assert found["exports"] == [{"devices": 1, "callback": False, "float64": False, "window": False}] * 2
+
+
+@pytest.mark.slow
+def test_the_benchmark_of_devices_runs_each_kind_in_both_precisions_in_one_process(capsys):
+    assert devices.main(devices.parser().parse_args(["--sizes", "2", "--what", "value"])) == 0
+    assert capsys.readouterr().out.count("| value | 2 |") == 6

@@ -131,10 +131,12 @@ def test_a_designed_file_is_the_users_own_with_one_number_changed(tmp_path, file
 
 
 def test_a_design_says_what_was_shut_and_does_not_write_it(run, tmp_path):
-    (tmp_path / "b.toml").write_text(f'{HALL}[design]\nfree = {{ "rooms.hall.doors.main" = [1.0, 1.5] }}\ntotal = 1.5')
+    design = '[design]\nfree = { "rooms.hall.doors.main" = [1.0, 1.5] }\ntotal = 1.5'
+    (tmp_path / "b.toml").write_text(HALL + design, newline="\r\n")
     status, out, err = run("design", "b.toml", "--shut", "side", "--cells", "40", "--out", "out", "--json")
     assert status == 0 and "side shut" in json.loads(out)["warnings"][0], err
     text = (tmp_path / "out" / "designed.toml").read_text()
+    assert (tmp_path / "out" / "designed.toml").read_bytes().count(b"\r\n") == text.count("\n")
     assert "side shut" in text.splitlines()[0] and "shut" not in tomllib.loads(text)["building"]
     assert HALL.replace("1.2", "1.5") in text and not (tmp_path / "out" / "unfinished-design.toml").exists()
 

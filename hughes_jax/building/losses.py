@@ -67,18 +67,24 @@ def _trapped(building: Building, names: list[str]) -> dict[str, float]:
     return {name: float(count) for name, count in people.items() if count > 0}
 
 
-def _cases(building: Building) -> Iterator[Case]:
-    """Every exit and stair. Then each door and level passage that people can do without, if that leaves new routes."""
-    plan, host = building.plan, building.on_host()
+def _cases(building: Building, at: float) -> Iterator[Case]:
+    """Every exit and whole stair; then each door, flight and level passage by itself."""
+    plan, stairs = building.plan, stairs_of(building)
     exits = [building.exit_names[k] for k in building.open_exits]
     cases: list[Case] = [("nothing", []), *((f"exit {name}", [name]) for name in exits)]
-    yield from (cases := cases + [(f"stair {name}", own) for name, own in stairs_of(building).items()])
-    occupied = np.flatnonzero(host.standing).tolist()
+    yield from (cases := cases + [(f"stair {name}", own) for name, own in stairs.items()])
+    others = [(f"door {name}", [name]) for name in plan.door_names]
+    for k, name in enumerate(plan.passages):
+        if [plan.dotted(k)] not in stairs.values():
+            others.append((f"{'flight' if plan.is_stairs[k] else 'passage'} {name}", [plan.dotted(k)]))
+    if at:  # people are under way by then, so it matters where along a route the loss lies
+        yield from others
+        return
+    occupied = np.flatnonzero(building.standing).tolist()
     known = {usable_arcs(plan, Shut.named(plan, names), occupied) for _, names in cases}
-    others = [(f"door {name.partition('.')[2]}", [name]) for name in plan.door_names]
-    others += [(f"passage {name}", [plan.dotted(k)]) for k, name in enumerate(plan.passages) if not plan.is_stairs[k]]
     for lost, names in others:
-        if not _trapped(host, names) and (arcs := usable_arcs(plan, Shut.named(plan, names), occupied)) not in known:
+        arcs = usable_arcs(plan, Shut.named(plan, names), occupied)
+        if arcs not in known and not _trapped(building, names):
             known.add(arcs)
             yield lost, names
 
@@ -110,8 +116,9 @@ def losses(building: Building, *, at: float = 0.0, method: Method | None = None)
         method: The grid; by default that of `simulate`.
 
     Returns:
-        A `Loss` of "nothing", then one for each open exit, and one for each stair. Then come the doors and the level
-        passages, but for those that are anyone's only way out, and those that leave the same routes as an earlier row.
+        A `Loss` of "nothing", then one for each open exit, and one for each stair. Then come the doors, the single
+        flights and the level passages. From the start, those are left out which are anyone's only way out, or which
+        leave the same routes as an earlier row.
     """
     if not isinstance(building, Building):
         raise InputError("Only a building has exits and stairs to lose.")
@@ -120,7 +127,8 @@ def losses(building: Building, *, at: float = 0.0, method: Method | None = None)
         raise InputError(f"The time of the loss is in seconds from the start, not {at}.")
     building = building.as_arrays()
     building.validate()
-    host, grid, cases = building.on_host(), building.discretise(method).for_forward_mode(), list(_cases(building))
+    host, grid = building.on_host(), building.discretise(method).for_forward_mode()
+    cases = list(_cases(host, at))
     trapped = [{} if at else _trapped(host, names) for _, names in cases]
     jobs = [(building, grid, _schedule(host, case[1], at)) for case, who in zip(cases, trapped, strict=True) if not who]
     runs = iter(map_over(_solve, None, jobs))

@@ -11,13 +11,13 @@ from hughes_jax.building.graphs import Digraph
 from hughes_jax.building.names import numbers_of
 from hughes_jax.building.network import MOST_FRONT
 from hughes_jax.building.plan import Plan
+from hughes_jax.core.crowd import LATEST_START
 from hughes_jax.errors import IN_METRES
 
 NARROWEST = 0.6
 """Hardly anyone fits through fewer metres."""
 WIDEST_DOOR, WIDEST_STAIR, WIDEST_PASSAGE, LONGEST_STAIR, LONGEST_PASSAGE, LARGEST_ROOM = 20, 20, 50, 500, 1000, 250
 """More metres than these are more likely centimetres or millimetres."""
-LATEST_START = 7200.0
 MOST_OF_A_KIND = 5
 
 

@@ -25,7 +25,7 @@ from hughes_jax.core.views import (
     view_of_ranking,
     view_of_run,
 )
-from hughes_jax.errors import listed
+from hughes_jax.errors import listed, warn
 
 pictures: Any = lazy_loader.load("hughes_jax.building.pictures", suppress_warning=True)  # matplotlib is slow to import
 common: Any = lazy_loader.load("hughes_jax.core.pictures", suppress_warning=True)
@@ -129,20 +129,25 @@ def _of_derivatives(result: RankedSensitivity, request: Request) -> View:
 
 
 def _of_losses(found: list[Any], at: float) -> View:
-    rows = [("lost", "all out (s)", "change (s)", "people cut off")]
+    rows, usual = [("lost", "all out (s)", "change (s)", "people cut off")], found[0].evacuation_time
     for loss in found:
-        time, usual = loss.evacuation_time, found[0].evacuation_time
         cut_off = f"{sum(loss.cut_off.values()):.0f}, in {listed(loss.cut_off, 4)}" if loss.cut_off else "nobody"
-        rows.append((loss.lost, shown(time, ".0f"), shown(time - usual, "+.0f"), cut_off))
-    text = f"Each is lost from {f'{at:g} s' if at else 'the start'}. With anyone cut off, there is no evacuation time."
+        change = np.round(loss.evacuation_time - usual) + 0.0
+        rows.append((loss.lost, shown(loss.evacuation_time, ".0f"), shown(change, "+.0f"), cut_off))
     worst = max((loss for loss in found if not loss.cut_off), key=lambda loss: loss.evacuation_time, default=None)
-    text += f" Otherwise the longest is {shown(worst.evacuation_time)} s, with {worst.lost} lost." if worst else ""
-    text += " A door or a passage that is anyone's only way out has no row."
+    text = f"Each is lost from {f'{at:g} s' if at else 'the start'}."
+    text += f" The longest time is {shown(worst.evacuation_time)} s, with {worst.lost} lost." if worst else ""
+    text += " With anyone cut off, there is no time." if any(loss.cut_off for loss in found) else ""
+    text += (
+        "" if at else " A door or passage has no row if it is anyone's only way out, or an earlier row stands for it."
+    )
+    warn(*(notes := [f"Everyone is out after {shown(usual)} s, before anything is lost."] if at > usual else []))
     table = [(loss.lost, loss.evacuation_time, sum(loss.cut_off.values())) for loss in found]
     return View(
         {"at": at, "losses": list(map(dataclasses.asdict, found)), "worst": worst and dataclasses.asdict(worst)},
         [Section("Each way lost in turn", text, rows, len(rows))],
         {"losses.csv": lambda: csv_text([("lost", "evacuation_time", "cut_off"), *table])},
+        warnings=notes,
     )
 
 

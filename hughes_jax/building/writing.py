@@ -50,7 +50,7 @@ def _in_short(kind: str, table: Raw, copies: list[Copy], building: Building, val
     # A copy that was overridden may have keys which the table lacks, and no override could take those away.
     options = [_with_numbers(kind, table, each.table, building, values) for each in copies if not each.overrides]
     distinct = [option for k, option in enumerate(options) if option not in options[:k]]
-    return min(map(with_overrides, distinct or [table]), key=len)
+    return min(map(with_overrides, [table, *distinct]), key=len)
 
 
 def _rewritten(kind: str, written: list[Raw], building: Building, values: dict[str, Any]) -> list[Raw]:

@@ -196,7 +196,8 @@ def _as_file(given: ScenarioInput, text: str, scenario: Problem, changed: Iterab
     fitted = [name for name in (given.fit.parameters if given.fit else ()) if has_parameter(scenario, name)]
     remark += f" {_on_shut(given)}" if given.shut else ""
     remark += f" The laws are those of the fit {given.fit_path}." if given.fit else ""
-    return scenario_text(text, scenario, [*changed, *fitted], given.fit is not None, remark)
+    text = scenario_text(text, scenario, [*changed, *fitted], given.fit is not None, remark)
+    return text.replace("\n", "\r\n") if b"\r\n" in given.path.read_bytes() else text
 
 
 def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Output | None) -> Result:

@@ -13,6 +13,9 @@ from hughes_jax.core.checked import Checked, Rules, Scalar, as_float, increasing
 from hughes_jax.core.leaves import DATA, Parameter
 from hughes_jax.errors import InputError
 
+LATEST_START = 7200.0
+"""More seconds before anyone starts or arrives are more likely a slip."""
+
 
 @runtime_checkable
 class Strip(Protocol):
@@ -116,11 +119,14 @@ class Arrivals(Checked):
         return jnp.where(time >= self.times[0], self.people[0], 0) + jnp.sum(sizes * shares)
 
     def slips(self) -> list[str]:
-        """A warning if `people` look like the number at each time. A running total starts at 0 and ends by rising."""
-        people = np.asarray(self.people)
+        """Warnings of times that look like a clock's, and of `people` that look like the number at each time."""
+        people, first, notes = np.asarray(self.people), float(self.times[0]), []
+        if first > LATEST_START:
+            notes.append(f"The first come after {first / 3600:,.1f} hours. Times are seconds from the start.")
+        # A running total starts at 0 and ends by rising.
         if people.size < 2 or people[0] == 0 and (people[-1] > people[-2] or people.size < 3 or not people[-1]):
-            return []
-        return [
+            return notes
+        return notes + [
             f"people is a running total, so {people[-1]:g} arrive in all, and not {people.sum():g}. If it gives the "
             "number at each time, add them up. A total that starts at 0 and ends by rising gets no warning."
         ]

@@ -47,7 +47,8 @@ class Junctions:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.routes = plan, plan.routes
         routes, lanes, arcs = self.routes, self.routes.lanes, len(self.routes.hops)
-        self.place = np.array([lane.place for lane in lanes])
+        # JAX remembers the type that it gave an array, and this one serves programs of either precision.
+        self.place = np.array([lane.place for lane in lanes], np.int32)
         self.is_doorway = np.array([lane.kind == "doorway" for lane in lanes])
         self.leads_out = np.array(routes.hops) >= 0
         self.continued = _continued(plan)

@@ -1,4 +1,4 @@
-"""Finite volumes that can be differentiated. docs/model.md gives the reason for each departure from Godunov's."""
+"""Finite volumes that can be differentiated. docs/methods.md gives the reason for each departure from Godunov's."""
 
 import math
 
