@@ -8,6 +8,7 @@ import tomllib
 import warnings
 
 import filelock
+import jax
 import pytest
 from support import SCENARIO_FILE
 
@@ -195,3 +196,9 @@ def test_a_hopeless_solve_is_refused_by_its_cause(run, tmp_path, text, cause):
 def test_a_hopeless_row_of_a_sweep_fails_at_once(tmp_path, file):
     table = hj.sweep(hj.load_scenario(tmp_path / file), {"doors.specific_flow": [1e-7, 1.3]}).table
     assert table["status"].tolist() == ["out_of_steps", "finished"]
+
+
+def test_a_hopeless_building_that_a_compiled_function_closes_over_is_refused_too(tmp_path):
+    building = hj.with_parameters(hj.load_scenario(tmp_path / "b.toml"), {"doors.specific_flow": 1e-7})
+    with pytest.raises(hj.InputError, match="too much to solve"):
+        jax.jit(lambda time: hj.simulate(building, times=time).evacuation_time)(1.0)

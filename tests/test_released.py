@@ -94,6 +94,16 @@ def test_a_buildings_interrupted_sweep_and_samples_resume_and_say_which_rows_are
     assert json.loads(out)["mean"] == pytest.approx(50, abs=1.5) and "first 80 rows" in err
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "people"), [("corridor", "rooms.hall.people"), ("floor", "crowds.all.people")])
+def test_sweeps_from_before_boundary_layers_and_floors_of_arrays_resume(run, tmp_path, kind, people):
+    shutil.copytree(STORED / "release-0.3", tmp_path, dirs_exist_ok=True)
+    command = f"sweep {kind}.toml --vary {people}=20,40,60,80 --chunk-size 2 --cells 200 --out {kind}-sweep --json"
+    status, out, err = run(*command.split())
+    assert status == 0 and json.loads(out)["resumed_at"] == 2, err
+    assert ("first 2 rows" in err and "no boundary layer" in err) == (kind == "corridor")
+
+
 @pytest.mark.parametrize(("module", "names"), json.loads((STORED / "released-modules.json").read_text()).items())
 def test_a_released_module_keeps_its_path_and_names(module, names):
     assert not [name for name in names if not hasattr(importlib.import_module(module), name)]

@@ -3,6 +3,7 @@
 import dataclasses
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from hughes_jax.building.capacities import Capacities
@@ -86,6 +87,7 @@ def require_solvable(building: BuildingData, grid: Grid) -> None:
     step = float(building.way_sizes()[0].sum()) / grid.cells / pace
     # The cut takes a while to find, so first take all through the narrowest way, at a tenth of a person for each m².
     if is_hopeless(building.people / Capacities.of(building, 0.1 * pace).leaving.min(), step, grid.cells):
-        cut = narrowest_cut(building)
+        with jax.ensure_compile_time_eval():  # a function under `jit` may close over the building
+            cut = narrowest_cut(building)
         causes += [narrow_way(listed(cut.names, 3), cut.people, cut.flow)] if cut.names else []
     require_hope(causes, step, grid)
