@@ -25,7 +25,7 @@ print(statistics.median(timeit.repeat(lambda: jax.block_until_ready(solve(scenar
 """
 FUNCTIONS = {
     "godunov_1000": "lambda s: hj.simulate(s, method=hj.Godunov(1000)).evacuation_time",
-    "smooth_200_gradient": "jax.value_and_grad(lambda s: hj.simulate(s).evacuation_time)",
+    "smooth_200_gradient": "jax.value_and_grad(lambda s: hj.simulate(s, method=hj.Smooth(200)).evacuation_time)",
 }
 
 

@@ -19,7 +19,7 @@ def batches() -> Figures:
     scenario = load_cases()[CASE].scenario(padded=False)
     design = hj.sample({"crowd.density[0]": (0.08, 0.12), "crowd.density[1]": (0.88, 0.92)}, 256)
     scenarios = [hj.with_parameters(scenario, {"crowd.density": row}) for row in design.to_numpy()]
-    one = jax.jit(lambda scenario: hj.simulate(scenario).evacuation_time)
+    one = jax.jit(lambda scenario: hj.simulate(scenario, method=hj.Smooth(200)).evacuation_time)  # as a sweep has
     seconds = medians(
         {"loop": lambda: [float(one(s)) for s in scenarios], "sweep": lambda: hj.sweep(scenario, design).table.size}, 5
     )
