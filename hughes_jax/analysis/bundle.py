@@ -52,7 +52,7 @@ class Bundle:
         return float(point[self.is_size].sum())
 
     def best(self, target: float | None) -> Visit | None:
-        """The quickest visit so far; or of those that meet a target, the one with the total that is hardest to."""
+        """The quickest visit so far. Of those that meet a target, it is the one with the least width or most people."""
         visits = [visit for visit in self.visits if np.isfinite(visit.time)]
         more_is_slower = sum(visit.slope[self.is_size].sum() for visit in visits) > 0
         sign = -1 if more_is_slower else 1

@@ -11,8 +11,7 @@ from jaxtyping import Array, Float
 
 from hughes_jax import limits
 from hughes_jax.building.assembly import no_way_out
-from hughes_jax.building.closures import Shut, with_shut
-from hughes_jax.building.graphs import Digraph
+from hughes_jax.building.closures import Shut, usable_arcs, with_shut
 from hughes_jax.building.names import LAYER, numbers_of
 from hughes_jax.building.plan import Plan
 from hughes_jax.core.checked import Rules, Scalar, as_float, is_traced, non_negative, positive
@@ -137,14 +136,8 @@ class BuildingData(Problem):
 
     def used_arcs(self) -> list[int]:
         """The arcs that anyone could come to walk. Not for use under `jit`."""
-        routes, arcs = self.plan.routes, len(self.plan.routes.hops)
-        starts = [2 * place + side for place in np.flatnonzero(self.on_host().standing).tolist() for side in (0, 1)]
-        steps = [(row, later) for row, options in enumerate(routes.onward) for later in options]
-        graph = Digraph([*steps, *((-1, row) for row in (-1, *starts, *range(arcs, len(routes.onward))))])
-        reached = graph.reached(-1)
-        return [
-            arc for arc in range(arcs) if arc in graph.index and reached[graph.index[arc]] and routes.hops[arc] >= 0
-        ]
+        usable = usable_arcs(self.plan, Shut.named(self.plan, []), np.flatnonzero(self.on_host().standing).tolist())
+        return [arc for arc in range(len(self.plan.routes.hops)) if arc in usable]
 
     def latest_delays(self) -> Any:
         """For each group with a delay, a time by which at most half a person of the whole crowd would still wait."""

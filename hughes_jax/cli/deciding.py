@@ -191,13 +191,14 @@ def _on_shut(given: ScenarioInput) -> str:
     return f"The design is for {listed(given.shut)} shut: give the same --shut to get its time again."
 
 
-def _as_file(given: ScenarioInput, text: str, scenario: Problem, changed: Iterable[str], remark: str) -> str:
+def _as_file(
+    given: ScenarioInput, text: str, newline: str, scenario: Problem, changed: Iterable[str], remark: str
+) -> str:
     """The user's `text` with the `changed` numbers of a scenario, and with what any fit has found."""
     fitted = [name for name in (given.fit.parameters if given.fit else ()) if has_parameter(scenario, name)]
     remark += f" {_on_shut(given)}" if given.shut else ""
     remark += f" The laws are those of the fit {given.fit_path}." if given.fit else ""
-    text = scenario_text(text, scenario, [*changed, *fitted], given.fit is not None, remark)
-    return text.replace("\n", "\r\n") if b"\r\n" in given.path.read_bytes() else text
+    return scenario_text(text, scenario, [*changed, *fitted], given.fit is not None, remark).replace("\n", newline)
 
 
 def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Output | None) -> Result:
@@ -207,7 +208,8 @@ def run_design(given: ScenarioInput, seed: int, cells: int | None, output: Outpu
     chance: dict[str, Any] = (
         {} if table.quantile is None else {"uncertain": _laws(given), "scatter": scatter_in(given.fit)}
     )
-    written = functools.partial(_as_file, given, read_text(given.path, limits.TOML_FILE_BYTES))
+    newline = "\r\n" if b"\r\n" in given.path.read_bytes() else "\n"
+    written = functools.partial(_as_file, given, read_text(given.path, limits.TOML_FILE_BYTES), newline)
     if given.shut:
         notes.append(f"{_on_shut(given)} designed.toml is your file with the new values, and does not shut that.")
         warn(notes[-1])

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 
 from hughes_jax.errors import printable
 from hughes_jax.files.locking import unlock_all
+from hughes_jax.files.text import discard_half_written
 
 STOPPED = 130
 """The exit status."""
@@ -46,6 +47,7 @@ def stop_when_told() -> None:
         while pair[0].recv(1)[0] not in SIGNALS:
             pass
         try:
+            discard_half_written()
             unlock_all()
             os.write(2, f"\n{_farewell()}\n".encode(errors="backslashreplace"))  # the main thread may hold `stderr`
         finally:

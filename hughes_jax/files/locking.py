@@ -1,7 +1,6 @@
 """One command at a time in a results folder. The system frees the lock of a process that was killed."""
 
 import contextlib
-import os
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +29,11 @@ def lock(folder: Path) -> None:
 
 
 def unlock_all() -> None:
-    """Free every folder. Leave no lock, no half-written file and no empty folder of ours behind."""
+    """Free every folder. Leave no lock and no empty folder of ours behind."""
     while _held:
         folder, held = _held.popitem()
-        for path in (*folder.rglob(f".{os.getpid()}.*"), folder / LOCK):
-            with contextlib.suppress(OSError):
-                path.unlink()
+        with contextlib.suppress(OSError):
+            (folder / LOCK).unlink()
         held.release()
     for folder in sorted(_made, reverse=True):
         with contextlib.suppress(OSError):

@@ -27,10 +27,15 @@ from hughes_jax.floor.solvers.solve import solve_floor
 class MeshedFloor(FloorArrays):
     """A floor on its cells, as `stack` gives it. Its laws, exits' widths and crowds' people have dotted names."""
 
+    @property
+    def cells(self) -> int:
+        """As its `Grid` counts them."""
+        return int(np.clip(self.mesh.area.shape[-1], limits.MIN_PARTICLES, limits.PARTICLES))
+
     def discretise(
         self, method: Any = None, ranges: Any = None, resolution: int | None = None, use: Use = "quick"
     ) -> Any:
-        cells = int(np.clip(self.mesh.area.shape[-1], limits.MIN_PARTICLES, limits.PARTICLES))
+        cells = self.cells
         grid = super().discretise(method, resolution=cells if resolution is None else resolution)
         if grid.cells not in (cells, Grid().cells):
             raise InputError("These floors have their cells already. Give each a cell before you stack them.")
@@ -83,12 +88,13 @@ def meshed(floor: FloorData, cells: int) -> MeshedFloor:
         raise InputError("Nobody is on the floor. Add [[crowds]] or [[arrivals]].")
     layout, numbers, mesh = floor.layout, floor.numbers, mesh_of(floor.layout, cells)
     pillars = [[numbers[f"obstacles.{name}.{key}"] for key in ("x", "y", "radius")] for name in layout.pillars]
+    closed = [k for _, own in floor.closures for k in own]
     return MeshedFloor(
         **{name: getattr(floor, name) for name in ("speed", "cost", "doors", "routing", "arrivals", "entrants")},
         mesh=arrays_of(mesh, floor.dtype),
         doorways=_doorways(floor),
         closing_times=_closing_times(floor),
-        is_lost=np.isinf(mesh.hops([k for _, own in floor.closures for k in own])) & bool(floor.closures),
+        is_lost=np.isinf(mesh.hops(closed)) if floor.closures else np.zeros(len(mesh.xy), bool),
         pillars=_array(floor, pillars).reshape(-1, 3) - np.array([[*mesh.xy[0], 0]], floor.dtype),
         heads=_array(floor, [numbers[f"crowds.{name}.people"] for name, _, _ in layout.groups]),
         crowd_areas=_array(floor, [max(shape.area, 1) if shape.area else np.inf for _, shape, _ in layout.groups]),

@@ -14,7 +14,7 @@ from hughes_jax.core.cost import ConstantCost, CostLaw, InverseSpeed
 from hughes_jax.core.derivatives import NUDGES, Derivatives, Differentiation
 from hughes_jax.core.doors import Doors
 from hughes_jax.core.evidence import Evidence, Weights
-from hughes_jax.core.method import Grid, Method
+from hughes_jax.core.method import Method
 from hughes_jax.core.observations import Observed
 from hughes_jax.core.parameters import members
 from hughes_jax.core.patterns import require_distinct
@@ -100,7 +100,7 @@ class Floor(FloorData):
 
     def for_program(self, method: Any) -> tuple[Problem, Method]:
         own = for_any_program(self, method.cells)
-        return own, own.discretise(dataclasses.replace(method, cells=Grid().cells))
+        return own, dataclasses.replace(method, cells=own.cells)
 
     @classmethod
     def padded_alike(cls, problems: Sequence[Any]) -> Sequence[Problem]:

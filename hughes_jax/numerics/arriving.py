@@ -6,6 +6,8 @@ from jaxtyping import Array, Float
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.crowd import Arrivals
 
+ARRIVING_STEPS = 8
+"""A change in the rate of arrivals is spread over this many steps, in a corridor or a building."""
 Pieces = Float[Array, " knots"]
 
 

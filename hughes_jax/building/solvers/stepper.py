@@ -16,7 +16,7 @@ from hughes_jax.building.solvers.lanes import Arcs
 from hughes_jax.building.solvers.press import Press, Rows
 from hughes_jax.core.checked import Scalar
 from hughes_jax.core.crowd import Arrivals
-from hughes_jax.numerics.arriving import due_by
+from hughes_jax.numerics.arriving import ARRIVING_STEPS, due_by
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.delays import Delays
 from hughes_jax.numerics.ending import Emptying, Ending
@@ -29,8 +29,6 @@ HELD_UP = 0.05
 """An end has a queue when more than this share of those who could pass it do not."""
 TRICKLE = 0.01
 """Fewer people a second than this are no queue."""
-ARRIVING_STEPS = 8
-"""A change in the rate of arrivals is spread over this many steps."""
 SHARP = 0.05
 """Between two stored states, no count departs from a straight line by more than this much of a person."""
 

@@ -14,6 +14,7 @@ from hughes_jax.core.solution import Outflow, Run, balanced
 from hughes_jax.core.status import status_of
 from hughes_jax.corridor.data import ScenarioData
 from hughes_jax.corridor.solvers.cells import CorridorCells, mean_over_cells
+from hughes_jax.numerics.arriving import ARRIVING_STEPS
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.blending import TURN_CELLS, blend, seen_density, sight_weights
 from hughes_jax.numerics.ending import Emptying, Ending
@@ -23,7 +24,6 @@ from hughes_jax.numerics.marching import Stepper, march
 COURANT = 0.9
 SHIFTS, SOFTENINGS = 16, 6
 """The crowd is averaged over so many shifts within a cell, and then so many times over neighbouring cells."""
-ARRIVAL_STEPS = 8
 
 
 class _State(eqx.Module):
@@ -68,7 +68,7 @@ class _Stepper(Stepper[_State]):
         share = self._share_leftward(state.density)
         gains, leaving = self._gains_and_leaving(share, demand, supply)
         entering, entered, outside = cells.admitted(
-            clock, state.entered, supply * people_per_flow, ARRIVAL_STEPS * self.step
+            clock, state.entered, supply * people_per_flow, ARRIVING_STEPS * self.step
         )
         density = state.density + (gains * people_per_flow + entering) * (1 / cells.area)
         remaining = jnp.sum(density) * cells.area + outside

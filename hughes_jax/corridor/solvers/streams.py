@@ -17,6 +17,7 @@ from hughes_jax.corridor.geometry import Door, End
 from hughes_jax.corridor.snapshots import Snapshots
 from hughes_jax.corridor.solvers.atomise import Particles
 from hughes_jax.corridor.solvers.balance import balance_point
+from hughes_jax.numerics.ending import LAST_PERSON
 
 PerParticle = Float[Array, "streams particles"]
 PerCell = Float[Array, "streams cells"]
@@ -32,8 +33,6 @@ DOOR_RAMP_STEPS = (3.5, 10.0)
 """Its least and its greatest length, in steps of free walking."""
 RELEASE_STEPS = 4.0
 """One who arrives speeds up over this many steps, or the derivative by that time would depend on where steps fall."""
-LEAST_PERSON = 0.25
-"""So much of a person counts as one, as at the end of a grid's solve."""
 
 
 def _time_step(scenario: ScenarioData, mass: Scalar, cells: int) -> Scalar:
@@ -149,7 +148,7 @@ class Streams(eqx.Module):
         """The longest free walk of any block that holds a person, but less than a cell, and so may be missed."""
         crowd, corridor = self.scenario.crowd, self.scenario.corridor
         people = crowd.density * jnp.diff(crowd.edges) * corridor.width
-        is_missed = (people >= LEAST_PERSON) & (people < jnp.max(self.masses) * corridor.width)
+        is_missed = (people >= LAST_PERSON) & (people < jnp.max(self.masses) * corridor.width)
         farthest = jnp.mean(corridor.extent) if len(self.exits) == 2 else corridor.extent[1 - self.exits[0]]
         places = jnp.clip(farthest, crowd.edges[:-1], crowd.edges[1:])
         metres = jnp.min(jnp.stack([jnp.abs(places - corridor.extent[side]) for side in self.exits]), axis=0)
