@@ -5,6 +5,7 @@ import json
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 import tomli_w
 from shapely import box
@@ -154,6 +155,36 @@ def test_a_strongly_avoided_patch_leaves_the_derivatives_right_and_is_warned_of(
 
     # Nobody starts before 20 s, and all keep to the shortest way through it.
     np.testing.assert_allclose(jax.grad(time, (0, 1))(900.0, 5.0), 0, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("avoid", "columns", "is_warned"),
+    [
+        (10.0, {"exposure": [0.0, 50.0]}, True),
+        (10.0, {"exposure": [0.0, 0.2]}, False),
+        (0.0, {"exposure": [50.0, 50.0]}, False),
+        (0.0, {"exposure": [50.0, 50.0], "hazards.fire.avoid": [0.0, 10.0]}, True),
+        (0.0, {"exposure": [50.0, 0.0], "hazards.fire.avoid": [0.0, 10.0]}, False),
+    ],
+)
+def test_a_sweep_is_warned_of_where_people_cross_what_they_avoid(avoid, columns, is_warned):
+    floor = hj.with_parameters(room(), {"hazards.fire.avoid": avoid})
+    assert bool(floor.doubts(pd.DataFrame(columns))) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("78", "1.000", "crowds.all.people = 1.000 is read as 1. If you mean 1000"),
+        ("20.0", "1.800", "crowds.all.delay = 1.800"),
+        ("20.0", '{ law = "lognormal", median = 1.200, sigma = 0.5 }', "crowds.all.delay.median = 1.200"),
+        ("20.0", '{ law = "lognormal", median = 30.0, sigma = 1.025 }', None),
+    ],
+)
+def test_a_point_that_may_group_thousands_is_warned_of_on_a_floor(run, tmp_path, old, new, words):
+    (tmp_path / "f.toml").write_text(tomli_w.dumps(FLOOR).replace(old, new))
+    notes = json.loads(run("check", "f.toml", "--json")[1])["warnings"]
+    assert [words in note for note in notes] == [True] * bool(words)
 
 
 @pytest.mark.slow

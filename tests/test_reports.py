@@ -13,7 +13,7 @@ from experiments.validation import groups, hazards, levels
 from experiments.validation.slices import Block, write_case
 from hughes_jax.analysis.criteria import Verdict
 from hughes_jax.analysis.remedies import remedies
-from hughes_jax.display.wording import inputs_in_words
+from hughes_jax.display.wording import inputs_in_words, setting_in_words
 
 HALL = {
     "preset": "imo",
@@ -158,11 +158,28 @@ def test_a_sweep_says_that_it_replaces_a_scenarios_setting(run, tmp_path):
 
 
 def test_likely_slips_in_scenarios_are_warned_of(run, tmp_path):
-    few = {"name": "a", "hazards": [], "set": {"rooms.Hall.people": 1.2}}
-    (tmp_path / "hall.toml").write_text(tomli_w.dumps(HALL | {"scenarios": [few]}))
+    few = {"name": "a", "hazards": [], "set": {"rooms.Hall.people": 1.2, "rooms.Hall.doors.west": 0.5}}
+    (tmp_path / "hall.toml").write_text(tomli_w.dumps(HALL | {"scenarios": [few]}).replace("1.2", "1.200"))
     status, out, _ = run("check", "hall.toml", "--json")
-    first, second = json.loads(out)["warnings"]
-    assert not status and re.search("scenario 'a'.*1.2", first) and "'fire' holds in no scenario" in second
+    count, width, hazard = json.loads(out)["warnings"]
+    assert not status and re.search(r"scenarios\.a.*you mean 1200", count) and re.search("scenario 'a'.*0.5", width)
+    assert "'fire' holds in no scenario" in hazard
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("crowds.ALL.people", "all, 2 people"),
+        ("crowds.*.speed_factor", "*, speed factor 2"),
+        ("crowds.all.detour.door", "all, detour door 2 m"),
+        ("exits.door.width", "door, width 2 m"),
+        ("hazards.fire.at", "fire, from 2 s"),
+        ("alarm.warning", "alarm, warning 2 s"),
+        ("speed.free_speed", "walking speed when alone (m/s), 2"),
+    ],
+)
+def test_what_a_scenario_sets_is_told_in_words(name, words):
+    assert setting_in_words(hazards.room(alarm=hj.Alarm(1.0, 1.0)), name, 2.0) == words
 
 
 def test_a_scenario_without_hazards_has_no_margin_to_sample(run, tmp_path):
@@ -232,7 +249,11 @@ def test_a_design_over_losses_gives_each_door_the_whole_crowd():
 @pytest.mark.slow
 def test_samples_of_a_margin_that_is_only_a_bound_say_so(run, tmp_path):
     uncertain = {"crowds.all.people": {"law": "uniform", "low": 20, "high": 40}}
+    laws = {"crowds.all.people": hj.Distribution("uniform", low=20, high=40)}
     tables = smoky(tmp_path, lambda x, y, time: 30, range(0, 61, 2), {}) | {"uncertain": uncertain}
     (tmp_path / "hall.toml").write_text(tomli_w.dumps(tables))
     status, _, err = run("uncertainty", "hall.toml", "--of", "margin", "--samples", "32")
-    assert not status and "In 32 samples the end of the slices may decide" in err
+    assert not status and "In 32 of 32 runs the end of the slices may decide" in err
+    assert "In 2 of 2 runs the end" in run("sweep", "hall.toml", "--vary", "crowds.all.people=20,40", "--out", "s")[2]
+    spread = hj.uncertainty(hj.load_scenario(tmp_path / "hall.toml"), laws, samples=32, of="margin")
+    assert "In 32 of 32 runs" in spread.warnings[0]

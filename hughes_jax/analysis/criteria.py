@@ -85,13 +85,13 @@ def limits_of(problem: Any, criteria: Mapping[str, float]) -> dict[str, float]:
 def require_sound(problem: Any, cases: Sequence[Case], criteria: Mapping[str, float]) -> list[str]:
     """Refuse a slip before the first solve; warn of likely ones, and return those. Cutting people off is a result."""
     limits_of(problem, criteria)
-    notes, unused = [], set(problem.hazard_names if cases else ())
+    notes, known, unused = [], problem.slips(), set(problem.hazard_names if cases else ())
     for case in cases:
         own = case.numbers_in(problem)
         with located(f"scenario {case.name!r}"):
             own.validate()
             own.trapped_without(case.shut)
-        notes, unused = notes + case.slips(problem), unused - set(own.hazards_that_hold)
+        notes, unused = notes + case.slips(own, known), unused - set(own.hazards_that_hold)
     notes += [f"The hazard {name!r} holds in no scenario, so no verdict covers it." for name in sorted(unused)]
     warn(*notes)
     return notes

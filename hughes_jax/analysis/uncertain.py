@@ -192,15 +192,18 @@ def variance_shares(scores: pd.DataFrame, times: Samples) -> dict[str, float]:
     return dict(sorted(zip(scores, shares.tolist(), strict=True), key=lambda item: -item[1]))
 
 
-def spread_of(drawn: Draw, solved: pd.DataFrame, limit: float | None, of: str = TIMES[0], unit: str = "s") -> Spread:
+def spread_of(scenario: Problem, drawn: Draw, solved: pd.DataFrame, limit: float | None, of: str = TIMES[0]) -> Spread:
     """The statistics of a sweep over the drawn inputs."""
+    unit, notes = (
+        scenario.figures()[of],
+        scenario.doubts(solved if of == "margin" else solved.drop(columns="margin", errors="ignore")),
+    )
     inside = solved["mean_transit_time" if "mean_transit_time" in solved else "mean_egress_time"].to_numpy(float)
     times, sign = solved[of].to_numpy(float), -1.0 if of == "margin" else 1.0
     times = drawn.with_unexplained(times, sign * inside) if unit == "s" else times
     finished, sets, keys = np.isfinite(times), [times[k::REPLICATES] for k in range(REPLICATES)], list(map(str, LEVELS))
     causes = solved.loc[~finished, "status"].replace("finished", "unknown")
     failures = {str(cause): int(count) for cause, count in causes.value_counts().items()}
-    notes = []
     if failures:
         cause = "A law may reach values that are impossible, such as a negative width or more people than fit."
         causes = [f"Where it is unknown, {UNKNOWN}."] * ("unknown" in failures) + [cause] * (
@@ -286,6 +289,4 @@ def uncertainty(
         scenario = scenario.with_drawn_delays()
     drawn = draw(scenario, inputs or {}, scatter, samples, seed)
     method = scenario.discretise(method, drawn.table, use="sampling")
-    return spread_of(
-        drawn, sweep(scenario, drawn.table, method=method, progress=progress).table, limit, of, scenario.figures()[of]
-    )
+    return spread_of(scenario, drawn, sweep(scenario, drawn.table, method=method, progress=progress).table, limit, of)

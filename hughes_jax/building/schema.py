@@ -15,7 +15,7 @@ from hughes_jax.readers.schema.questions import ClosureTable, Delay, Name, Named
 from hughes_jax.readers.schema.runs import RunKeys
 from hughes_jax.readers.schema.safety import AssessedFile
 from hughes_jax.readers.schema.storeys import Copy, copies_of, pattern_of
-from hughes_jax.readers.toml import PerhapsThousands, data_path
+from hughes_jax.readers.toml import data_path, thousands_in
 
 
 class RoomDoorTable(Table):
@@ -90,18 +90,6 @@ class BuildingTable(Table):
     places: dict[str, Annotated[list[Number], Pair]] = {}
 
 
-def _thousands(name: str, table: dict[str, Any]) -> list[str]:
-    """Nobody counts people, or times a delay, to three decimals."""
-    delay, people = table.get("delay"), table.get("people")
-    seconds = [delay.get(key) for key in ("low", "high", "median", "scale")] if isinstance(delay, dict) else [delay]
-    return [
-        f"{name}: {key} = {value:.3f} is read as {value:g}. If you mean {1000 * value:.0f}, leave out the point."
-        for key, values in (("people", people if isinstance(people, list) else [people]), ("delay", seconds))
-        for value in values
-        if isinstance(value, PerhapsThousands)
-    ]
-
-
 def _checked(kind: str, copy: Copy) -> Table:
     with located(copy.place(kind)):
         return validated(PLACES[kind], copy.table)
@@ -119,7 +107,6 @@ class BuildingFile(AssessedFile):
     arrivals: list[InflowTable] = []
     closures: list[ClosureTable] = []
     _repeated: list[str] = PrivateAttr(default_factory=list)
-    _slips: list[str] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -132,10 +119,8 @@ class BuildingFile(AssessedFile):
         limits.require_within(count, limits.WAYS, "rooms and passages", "Merge rooms that open on one passage.")
         tables = {kind: [_checked(kind, copy) for copy in own] for kind, own in copies.items()}
         file = handler(data | tables | ({} if data.get("cost") else {"cost": {"law": "constant"}}))
-        written = [(f"{kind}.{copy.table['name']}", copy.table) for kind, own in copies.items() for copy in own]
-        written += [(f"arrivals.{table['at']}", table) for table in data.get("arrivals", ())]
-        file._slips = [note for name, table in written for note in _thousands(name, table)]
-        once = [name for name, _ in written if "{n}" in name]
+        names = [f"{kind}.{copy.table['name']}" for kind, own in copies.items() for copy in own]
+        file._slips, once = thousands_in(data), [name for name in names if "{n}" in name]
         file._slips += [f"{name} has no storeys, so it stands once. Add storeys = [FIRST, LAST]." for name in once]
         repeated = {(kind, copy.origin) for kind, own in copies.items() for copy in own if copy.storey is not None}
         file._repeated = [name for kind, k in sorted(repeated) for name in _patterns(kind, data[kind][k])]
@@ -145,11 +130,6 @@ class BuildingFile(AssessedFile):
     def repeated(self) -> list[str]:
         """A dotted pattern for each table that has storeys, and for each of its doors."""
         return self._repeated
-
-    @property
-    def slips(self) -> list[str]:
-        """Warnings of how numbers were written, which the numbers themselves no longer show."""
-        return self._slips
 
     @property
     def has_random_delays(self) -> bool:

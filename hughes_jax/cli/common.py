@@ -62,8 +62,9 @@ def scenario_with_warnings(given: ScenarioInput) -> tuple[Any, list[str]]:
         scenario = build_problem(given.file, given.path, given.fit)
     with located(given.path):
         if given.case:
-            scenario, before = case_of(given.case).of(scenario), scenario
-            notes += case_of(given.case).slips(before)
+            case = case_of(given.case)
+            notes += case.slips(case.numbers_in(scenario), scenario.slips())
+            scenario = case.of(scenario)
     with located("--shut"):
         scenario = scenario.with_shut(*given.shut) if given.shut else scenario
     if given.fit is not None:

@@ -136,11 +136,6 @@ def _spread_sections(spread: Spread, omits_delays: bool) -> list[Section]:
     ]
 
 
-def _margins_at_the_end(scenario: Any, solved: Any) -> int:
-    """How many of the samples' margins may come from the end of the slices."""
-    return int((solved["margin"] + solved["evacuation_time"] > scenario.slices_end - 1).sum())
-
-
 def run_uncertainty(
     given: ScenarioInput,
     samples: int,
@@ -168,12 +163,9 @@ def run_uncertainty(
         notes += on_resuming
     else:
         solved, before = sweep(chosen.scenario, chosen.drawn.table, **chosen.options).table, 0
-    spread = spread_of(chosen.drawn, solved, limit, of, scenario.figures()[of])
+    spread = spread_of(scenario, chosen.drawn, solved, limit, of)
     if given.fit is not None and scatter is None:
         notes.append("The fit does not say how runs differ, so its laws count as certain. Fit several runs to know.")
-        warn(notes[-1])
-    if of == "margin" and (bounds := _margins_at_the_end(scenario, solved)):
-        notes.append(f"In {bounds} samples the end of the slices may decide the margin. The true one may be greater.")
         warn(notes[-1])
     record = {name: value for name, value in vars(spread).items() if name not in ("times", "table")}
     record |= {"seed": seed, "resumed_at": before, "fingerprint": chosen.identity}

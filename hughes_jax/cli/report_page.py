@@ -16,7 +16,7 @@ from hughes_jax.core.findings import CLEAR
 from hughes_jax.display.findings import hazards_sections
 from hughes_jax.display.formatting import shown
 from hughes_jax.display.views import Request, Section, View
-from hughes_jax.display.wording import inputs_in_words
+from hughes_jax.display.wording import inputs_in_words, setting_in_words
 from hughes_jax.errors import collected_warnings, listed
 from hughes_jax.files.assessed import Assessed
 from hughes_jax.files.pages import ASSUMPTIONS, images_of, rendered
@@ -57,11 +57,11 @@ class Row(NamedTuple):
         is_close = all(own.within_error for own in failed) if failed else any(v.within_error for v in self.verdicts)
         return ("NOT MET" if failed else "met" if self.verdicts else "no criteria") + ", within the error" * is_close
 
-    @property
-    def changes(self) -> str:
+    def changes(self, problem: Any) -> str:
         case, hazards = self.case, self.case.hazards
+        settings = "; ".join(setting_in_words(problem, *each) for each in case.set.items())
         parts = [f"Shut from the start: {listed(case.shut, 40)}."] if case.shut else []
-        parts += [f"Set: {listed((f'{name} = {v:g}' for name, v in case.set.items()), 40)}."] if case.set else []
+        parts += [f"Unlike in the inputs: {settings}."] if case.set else []
         parts += [] if hazards is None else [f"Hazards: {listed(hazards, 40) or 'none'}."]
         return " ".join(parts) or "All is as in the inputs."
 
@@ -116,11 +116,16 @@ def summary_of(rows: Sequence[Row]) -> Section:
     )
 
 
-def _of_scenario(row: Row) -> dict[str, Any]:
+def _of_scenario(row: Row, problem: Any) -> dict[str, Any]:
     verdicts = [(_head(own), _value(own), _outcome(own)) for own in row.verdicts if row.found.fine]
     criteria = [Section("Criteria", "", [("criterion", "value", "verdict"), *verdicts])] if verdicts else []
     first, *others = row.found.sections
-    return {"row": row, "sections": [first, *criteria, *others], "images": row.found.images}
+    return {
+        "row": row,
+        "changes": row.changes(problem),
+        "sections": [first, *criteria, *others],
+        "images": row.found.images,
+    }
 
 
 def _digest(path: Path) -> str:
@@ -150,7 +155,7 @@ def page_of(
         plan=images_of(plan, plan.captions),
         changes=changes.sections,
         marked=images_of(changes, changes.captions),
-        scenarios=list(map(_of_scenario, rows)),
+        scenarios=[_of_scenario(row, problem) for row in rows],
         laws=laws_text(record["laws"]),
         inputs=[*hazards_sections(problem), *habits, *inputs_in_words(problem)],
         text=read_text(given.path, limits.TOML_FILE_BYTES) if given.path.suffix.lower() == ".toml" else "",

@@ -74,12 +74,14 @@ def _plan(request: SweepRequest) -> tuple["Problem", pd.DataFrame, dict[str, Any
     )
 
 
-def _summary(output: Output, path: Path, names: list[str], done: int) -> tuple[dict[str, Any], str]:
-    from hughes_jax.core.findings import UNKNOWN
+def _summary(
+    output: Output, scenario: "Problem", path: Path, names: list[str], done: int
+) -> tuple[dict[str, Any], str]:
+    from hughes_jax.core.findings import OF_HAZARDS, UNKNOWN
     from hughes_jax.display.canvas import panels
     from hughes_jax.plots import plot_sweep
 
-    table = pd.read_csv(path, usecols=lambda column: column in (*names[:2], "status", "evacuation_time", "margin"))
+    table = pd.read_csv(path, usecols=lambda column: column in (*names, "status", "evacuation_time", *OF_HAZARDS))
     figure, (ax,) = panels(1, 1, (6.4, 4.2))
     plot_sweep(table, names, ax)
     output.save("sweep.png", figure)
@@ -88,6 +90,7 @@ def _summary(output: Output, path: Path, names: list[str], done: int) -> tuple[d
         warn(f"{failed} of {len(table)} scenarios failed. See the status column.")
     if "margin" in table and (unknown := np.sum(table["margin"].isna()) - failed):
         warn(f"In {unknown} scenarios the margin and the exposure are unknown: {UNKNOWN}.")
+    warn(*scenario.doubts(table))
     record = {
         "scenarios": len(table),
         "failed": failed,
@@ -124,6 +127,6 @@ def run_sweep(
                 store.append(chunk, options["fields"])
     if output is None or store is None:
         return {"process": jax.process_index()}, f"Process {jax.process_index()} is done."
-    record, text = _summary(output, store.finish(), list(map(str, design.columns)), done)
+    record, text = _summary(output, scenario, store.finish(), list(map(str, design.columns)), done)
     laws = laws_of(request.given, scenario)
     return record | {"laws": laws}, f"{text}\n{laws_text(laws)}"

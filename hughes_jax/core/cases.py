@@ -44,14 +44,11 @@ class Case:
         )
         return sorted(mine & theirs)
 
-    def slips(self, problem: Any) -> list[str]:
-        """Those that its numbers add to the problem's own."""
-        new, old = (own.slips() if self.set else [] for own in (self.numbers_in(problem), problem))
-        heads = {name: value for name, value in self.set.items() if name.casefold().endswith(".people") and value % 1}
-        new += [
-            f"{name} = {value:g} is not whole. For thousands, leave out the point." for name, value in heads.items()
+    def slips(self, changed: Any, known: Sequence[str]) -> list[str]:
+        """Those of a problem with its numbers, besides the ones `known` without them."""
+        return [
+            f"scenario {self.name!r}: {note}" for note in (changed.slips() if self.set else ()) if note not in known
         ]
-        return [f"scenario {self.name!r}: {note}" for note in new if note not in old]
 
     def of(self, problem: Any) -> Any:
         """The problem in this case."""

@@ -161,6 +161,10 @@ class AbstractProblem(UnderLaws):
             self.figure_named(name)
         return self
 
+    def doubts(self, solved: Any) -> list[str]:
+        """Warnings about the figures in a sweep's table."""
+        return []
+
     @property
     def open_exits(self) -> tuple[int, ...]:
         """The rows by which people can leave."""

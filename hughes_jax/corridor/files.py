@@ -54,7 +54,7 @@ def _is_its_own_bottleneck(scenario: Scenario, layer: float) -> bool:
 def build(file: ScenarioFile, path: Path, fit: FitFile | None) -> Scenario:
     """The corridor of a checked file, under the laws of any saved `fit`."""
     scenario = build_scenario(file, fit and fit.laws(without=["routing.spread", *OF_FLOORS, "stairs"]))
-    warn(*(f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()))
+    warn(*file.slips, *(f"arrivals: {note}" for inflow in scenario.inflows for note in inflow.slips()))
     if (width := float(scenario.corridor.width)) > WIDEST:
         warn(f"corridor.width is {width:g} m. {IN_METRES}")
     if (layer := WALL_LAYERS.get(file.preset or "")) and _is_its_own_bottleneck(scenario.on_host(), layer):

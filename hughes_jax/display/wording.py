@@ -1,9 +1,11 @@
 """A problem's inputs in an engineer's words."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from hughes_jax.core.distributions import PARAMETERS
-from hughes_jax.core.parameters import LAW_TABLES, named_values
+from hughes_jax.core.leaves import Parameter
+from hughes_jax.core.parameters import LAW_TABLES, members, named_values, spelt_properly
 from hughes_jax.display.views import Section, shown_values
 
 OF_LAWS = {
@@ -71,20 +73,45 @@ def _of_part(numbers: dict[str, tuple[Any, str]], law: str) -> str:
     return ", ".join([*phrases, *([f"{law} {OF_KEYS['delay']} ({terms})"] if terms else [])])
 
 
+def _of_law(name: str) -> str | None:
+    table, _, rest = name.partition(".")
+    return OF_LAWS.get(name, f"{table} law: {rest.replace('_', ' ')}" if table in LAW_TABLES else None)
+
+
+def _part_and_key(rest: str, names: Iterable[str]) -> tuple[str, str]:
+    """Of a dotted name without its table. A part's name may hold dots too."""
+    part = max((own for own in names if rest.startswith(f"{own}.")), key=len, default=rest.rpartition(".")[0])
+    return part, rest.removeprefix(f"{part}.")
+
+
+def _names_in(problem: Any) -> set[str]:
+    return {*problem.room_names, *problem.wait_names, *problem.part_names}
+
+
+def setting_in_words(problem: Any, name: str, value: float) -> str:
+    """One number that a scenario sets, by its dotted name or a pattern."""
+    problem = problem.including([name])
+    name, unit = spelt_properly(problem, name), problem.parameters().get(members(problem, name)[0], Parameter()).unit
+    if words := _of_law(name):
+        return f"{words}, {value:g}"
+    part, key = _part_and_key(name.partition(".")[2], _names_in(problem))
+    return f"{part or name.partition('.')[0]}, {_phrase(key, value, unit)}"
+
+
 def inputs_in_words(problem: Any) -> list[Section]:
     """A row for each part, and one for each number of the laws. Hazards have a table of their own."""
     values, known, parts, laws = named_values(problem), problem.parameters(), {}, [("what", "value")]
-    names = sorted({*problem.room_names, *problem.wait_names, *problem.part_names}, key=len, reverse=True)
+    names = _names_in(problem)
     numbers: dict[tuple[str, str], dict[str, tuple[Any, str]]] = {}
     for name, value in values.items():
         table, _, rest = name.partition(".")
-        if table in LAW_TABLES or name in OF_LAWS:
-            laws.append((OF_LAWS.get(name, f"{table} law: {rest.replace('_', ' ')}"), shown_values(value)))
+        if words := _of_law(name):
+            laws.append((words, shown_values(value)))
         elif table == "alarm":
             parts.setdefault(table, {})[rest] = f"{shown_values(value)} s"
         elif table in HEADS and (value.any() or known[name].role not in ("place", "delay") or ".delay." in name):
-            part = next((own for own in names if rest.startswith(f"{own}.")), rest.rpartition(".")[0])
-            numbers.setdefault((table, part), {})[rest[len(part) + 1 :]] = value, known[name].unit
+            part, key = _part_and_key(rest, names)
+            numbers.setdefault((table, part), {})[key] = value, known[name].unit
     delay_laws, part_words = problem.delay_laws, problem.part_words
     for (table, part), own in numbers.items():
         words = part_words.get(f"{table}.{part}"), _of_part(own, delay_laws.get(f"{table}.{part}", "fixed"))

@@ -169,12 +169,10 @@ def _on_plan(plan: FloorPlan, file: FloorFile, tables: Laws, preset: str | None,
         stairways=[_stairway(plan, each) for each in _laid_over(plan, "stairways", file.stairways)],
         **laws,
     )
+    warn(*file.slips)
     warn(*(f"arrivals.{name}: {note}" for name, stream in zip(names, streams, strict=True) for note in stream.slips()))
     if "stairs" in file.model_fields_set and not floor.stairs:
         raise InputError("[stairs] would be ignored, as the floor has no stairways. Remove it.")
-    for each in file.crowds:
-        if isinstance(people := each.people, float) and 1 < people < 20 and people % 1:
-            warn(f"crowds.{each.name}: people = {people:g} is not whole. For thousands, leave out the point.")
     layout = dataclasses.replace(floor.layout, left_out=(*plan.left_out, *unconfirmed), layers=tuple(plan.layers))
     return floor.with_parts(_layout=Fixed(layout))
 

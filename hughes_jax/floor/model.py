@@ -36,7 +36,7 @@ from hughes_jax.floor.mistakes import likely_mistakes
 from hughes_jax.floor.parts import Entry, Exit, Group, Level, Obstacle, Opening, RoomName, Stairway, Zone
 from hughes_jax.floor.rebuilding import rebuilt
 from hughes_jax.floor.solution import FloorSolution, without_padding
-from hughes_jax.floor.views import OF_FLOORS, view_of
+from hughes_jax.floor.views import OF_FLOORS, on_avoiding, view_of
 from hughes_jax.floor.whole_stairs import whole_stairs
 from hughes_jax.numerics.cuts import Cut
 from hughes_jax.numerics.losses import Case, Loss
@@ -138,6 +138,9 @@ class Floor(FloorData):
 
     def slips(self) -> list[str]:
         return likely_mistakes(self)
+
+    def doubts(self, solved: Any) -> list[str]:
+        return [*super().doubts(solved), *on_avoiding(self, solved)]
 
     def solve(self, method: Any, times: Float[Array, " times"] | None = None, history: bool = False) -> Run:
         own = meshed(self, method.cells)

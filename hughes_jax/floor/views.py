@@ -193,15 +193,17 @@ def _of_plan(floor: FloorData, request: Request) -> View:
     )
 
 
-def _on_avoiding(solution: Any) -> list[str]:
-    watch = solution.scenario.watch
-    if not (
-        watch and np.any(np.asarray(watch.avoid) * np.asarray(watch.is_on)) and solution.findings.known_exposure > 1
-    ):
+def on_avoiding(floor: FloorData, solved: Any) -> list[str]:
+    """`solved` has the exposure of one run or of many, and any numbers that were varied."""
+    if "exposure" not in solved or not floor.watch:
+        return []
+    weights = [np.asarray(floor.watch.avoid) @ np.asarray(floor.watch.is_on)]
+    weights += [solved[name] for name in solved if name.casefold().endswith(".avoid")]
+    if not np.any((sum(weights) > 0) & (solved["exposure"] > 1)):
         return []
     return [
-        "Some cross a place that they avoid. They queue for the shortest way through it, which lowers the exposure "
-        "and can lengthen the time, the more on fine cells. Compare with avoid = 0."
+        "Some cross a place that they avoid. They wait outside it for the shortest way through, which lowers the "
+        "exposure and can lengthen the time, the more on fine cells. Compare with avoid = 0."
     ]
 
 
@@ -279,7 +281,8 @@ def _of_run(solution: Any, request: Request) -> View:
         use = solution.stair_use()
         files |= {"stairs.csv": lambda: _stairs_csv(use), "stairs.png": lambda: pictures.stairs_figure(floor, use)}
         captions = {"stairs.png": "Each stairway's flow, the people on it, and the queue before it."} | captions
-    warn(*(notes := [*found.warnings, *_on_avoiding(solution), *_on_trust(solution, queues, change)]))
+    avoiding = on_avoiding(floor, {"exposure": found.record.get("known_exposure", 0.0)})
+    warn(*(notes := [*found.warnings, *avoiding, *_on_trust(solution, queues, change)]))
     return View(record, sections, usual.files | files, captions | {"simulation.png": "People out by each exit."}, notes)
 
 

@@ -103,10 +103,13 @@ class Watched(Problem):
         """The most seconds between two frames of the slices of any hazard that holds."""
         return max((own.between_frames for own in self._smoke_that_holds), default=0.0)
 
-    @property
-    def slices_end(self) -> float:
-        """When the first of the slices end, of any hazard that holds."""
-        return min((own.end for own in self._smoke_that_holds), default=np.inf)
+    def doubts(self, solved: Any) -> list[str]:
+        if "margin" not in solved:
+            return []
+        end = min((own.end for own in self._smoke_that_holds), default=np.inf)
+        bounds = np.sum(solved["margin"] + solved["evacuation_time"] > end - 1)
+        note = f"In {bounds} of {len(solved)} runs the end of the slices may decide the margin. It may be greater."
+        return [note] if bounds else []
 
     def with_soonest_smoke(self: Same) -> Same:
         assert self.watch is not None

@@ -24,6 +24,20 @@ def _number(text: str) -> float:
     return (PerhapsThousands if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float)(text)
 
 
+def thousands_in(data: Any, name: str = "") -> list[str]:
+    """A sentence for each count or delay in a file's tables that has three decimals, as nobody knows one so well."""
+    if isinstance(data, dict):
+        return [note for key, value in data.items() for note in thousands_in(value, f"{name}.{key}")]
+    if isinstance(data, list):
+        labels = (
+            f".{own.get('name', own.get('at', k + 1))}" if isinstance(own, dict) else "" for k, own in enumerate(data)
+        )
+        return [note for own, label in zip(data, labels, strict=True) for note in thousands_in(own, name + label)]
+    if isinstance(data, PerhapsThousands) and re.search(r"\.(people|delay)(\.(?!sigma|shape)\w+)?$", name):
+        return [f"{name[1:]} = {data:.3f} is read as {data:g}. If you mean {1000 * data:.0f}, leave out the point."]
+    return []
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file, with its keys in lower case."""
     return parse_toml(read_text(path, limits.TOML_FILE_BYTES))

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from hughes_jax.core.distributions import NAMED, Distribution
 from hughes_jax.errors import InputError, located
@@ -19,6 +19,7 @@ from hughes_jax.readers.schema.base import (
     validated,
 )
 from hughes_jax.readers.schema.laws import Laws
+from hughes_jax.readers.toml import thousands_in
 
 
 class DistributionTable(Table):
@@ -92,6 +93,19 @@ class ProblemFile(Laws):
     title: str | None = None
     uncertain: Annotated[dict[str, DistributionTable], DottedKeys] = {}
     design: DesignTable | None = None
+    _slips: list[str] = PrivateAttr(default_factory=list)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_slips(cls, data: Any, handler: Any) -> Any:
+        file = handler(data)
+        file._slips = thousands_in(data)
+        return file
+
+    @property
+    def slips(self) -> list[str]:
+        """A sentence for each thing that is written in a way that is seldom meant."""
+        return self._slips
 
     @model_validator(mode="after")
     def _has_what_a_design_is_over(self) -> Self:
