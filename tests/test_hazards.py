@@ -157,6 +157,49 @@ def test_a_strongly_avoided_patch_leaves_the_derivatives_right_and_is_warned_of(
     np.testing.assert_allclose(jax.grad(time, (0, 1))(900.0, 5.0), 0, atol=0.02)
 
 
+@pytest.mark.slow
+def test_derivatives_by_the_alarm_and_the_hazard_hold_where_people_turn_round():
+    floor = hazards.two_stairs()
+
+    @jax.jit
+    def figures(numbers):
+        names = ("hazards.fire.at", "alarm.detection", "hazards.fire.avoid")
+        solution = hj.simulate(hj.with_parameters(floor, dict(zip(names, numbers, strict=True))))
+        return jnp.stack([solution.evacuation_time, solution.margin, solution.exposure])
+
+    slopes = jax.jit(jax.jacrev(figures))
+    for at in (33.0, 35.0, 36.37):
+        numbers = np.array([at, 10.0, 20.0])
+        wide = np.transpose([(figures(numbers + step) - figures(numbers - step)) / 4 for step in 2 * np.eye(3)])
+        np.testing.assert_allclose(slopes(numbers), wide, rtol=0.15, atol=0.2)
+
+
+def test_people_avoid_a_passage_from_the_moment_that_it_is_lost():
+    ways = [hj.Passage("short", "fork", "east", 4.0, 2.0), hj.Passage("long", "fork", "west", 50.0, 2.0)]
+    rooms, fire = (
+        [hj.Room("hall", (10, 10), 130, [hj.RoomDoor("fork", 1.0)])],
+        hj.Hazard("f", "short", 40.0, avoid=1000.0),
+    )
+    solution = hj.simulate(hj.Building(["east", "west"], ways, rooms, preset="imo", hazards=[fire]))
+    assert solution.margin == pytest.approx(-4 / 1.2, abs=0.15)
+    assert solution.exposure == pytest.approx(1.3 * (4 / 1.2) ** 2 / 2, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_long_wait_outside_is_not_hidden_by_two_other_streams():
+    def entry(name, line, seconds, people):
+        return hj.Entry(name, line, hj.Arrivals([0.0, seconds], [0.0, people]))
+
+    entries = [
+        entry("few", [[2, 0], [2.6, 0]], 1.0, 78.0),
+        entry("more", [[5, 8], [7, 8]], 70.0, 260.0),
+        entry("most", [[0, 1], [0, 7]], 120.0, 360.0),
+    ]
+    floor = hj.Floor(box(0, 0, 12, 8), [hj.Exit("door", [[12, 1], [12, 7]])], arrivals=entries, preset="imo", cell=0.5)
+    place, wait = next(iter(hj.simulate(floor.watched()).waits().items()))
+    assert place == "the entrance of few" and wait == pytest.approx(78 / (1.3 * 0.6) - 1, rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("avoid", "columns", "is_warned"),
     [

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 
 import pytest
 import tomli_w
@@ -14,6 +15,7 @@ from experiments.validation.slices import Block, write_case
 from hughes_jax.analysis.criteria import Verdict
 from hughes_jax.analysis.remedies import remedies
 from hughes_jax.display.wording import inputs_in_words, setting_in_words
+from hughes_jax.floor.writing import write_numbers
 
 HALL = {
     "preset": "imo",
@@ -99,6 +101,43 @@ def test_stairs_and_the_narrowest_cut_are_told_in_words():
     assert "9.5 m long from L1 down to L0, width 1.2 m" in "".join(map(str, inputs_in_words(floor)))
     for problem, words in ((floor, "the stair west-1"), (hazards.room(), "the exit door"), (hazards.hall(), "of hall")):
         assert f"{words}, at " in hj.narrowest_cut(problem).in_view()[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["floor", "building"])
+def test_fewer_people_are_also_fewer_arrivals(kind):
+    late = hj.Arrivals([0.0, 10.0], [0.0, 130.0])
+    problem = hj.Building(
+        ["out"], [hj.Passage("way", "in", "out", 6.0, 1.0)], arrivals=[hj.Inflow("in", late)], preset="imo"
+    )
+    if kind == "floor":
+        entry, door = hj.Entry("in", [[0, 1], [0, 2]], late), hj.Exit("out", [[6, 0.5], [6, 2.5]])
+        problem = hj.Floor(box(0, 0, 6, 3), [door], arrivals=[entry], preset="imo", cell=0.5)
+    problem = problem.watched().as_arrays()
+    solution = hj.simulate(problem, history=True)
+    wait = float(solution.longest_wait)
+    fewer = next(own for own in remedies(problem, solution.method, "longest_wait", wait, {}) if "fewer" in own.words)
+    assert fewer.effect == pytest.approx(-0.1 * (wait + 10), rel=0.05)
+
+
+def test_a_floors_arrivals_have_a_factor_which_a_new_file_keeps(tmp_path):
+    tables = {
+        "floor": {"outline": box(0, 0, 6, 3).wkt},
+        "exits": [{"name": "out", "line": [[6, 0.5], [6, 2.5]]}],
+        "arrivals": [{"line": [[0, 1], [0, 2]], "times": [5.0] * 30}],
+    }
+    (path := tmp_path / "f.toml").write_text(tomli_w.dumps(tables))
+    with warnings.catch_warnings(action="error"):  # equal times are no slip
+        floor = hj.with_parameters(hj.load_scenario(path), {"arrivals.entry.factor": 1.5})
+    write_numbers(tables, floor, ["arrivals.entry.factor"])
+    path.write_text(tomli_w.dumps(tables))
+    assert floor.people == pytest.approx(45) and hj.load_scenario(path).people == pytest.approx(45)
+
+
+def test_a_mistyped_detour_is_told_its_name():
+    with pytest.raises(hj.InputError, match=r"Did you mean 'crowds\.all\.detour\.door'") as refusal:
+        hj.with_parameters(hazards.room(), {"crowds.all.detour.dor": 5.0})
+    assert "speed_factors" not in str(refusal.value)
 
 
 @pytest.mark.slow

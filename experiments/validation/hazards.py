@@ -2,13 +2,15 @@
 
 import argparse
 import warnings
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from shapely import box
+from shapely import box, union_all
 
 import hughes_jax as hj
 from experiments.tables import print_table
@@ -27,6 +29,25 @@ def room(people: float = 200, at: float = 60.0, delay: Any = None, **options: An
 def hall(people: float = 200, at: float = 60.0, delay: Any = None, **options: Any) -> hj.Building:
     own = hj.Room("hall", (10, 10), people, [hj.RoomDoor("door", 1.2)], delay)
     return hj.Building(["door"], [], [own], preset="imo", hazards=[hj.Hazard("fire", "hall", at)], **options)
+
+
+def two_stairs() -> hj.Floor:
+    """130 people upstairs. One of their stairs is lost while they queue for it, and they avoid it."""
+
+    def end(level: str, x: float, y: float) -> dict[str, Any]:
+        return {"level": level, "line": [[x, y], [x, y + 1.2]]}
+
+    sides = {"west": 0.0, "east": 12.0}
+    return hj.Floor(
+        levels=[hj.Level(name, box(0, 0, 12, 6)) for name in ("ground", "upper")],
+        stairways=[hj.Stairway(name, end("upper", x, 1.0), end("ground", x, 2.4), 10.0) for name, x in sides.items()],
+        exits=[hj.Exit("street", [[4.5, 6], [7.5, 6]], level="ground")],
+        crowds=[hj.Group("all", 130, level="upper", speed_factor=0.8)],
+        hazards=[hj.Hazard("fire", "west", 35.0, avoid=20.0)],
+        alarm=hj.Alarm(10.0, 0.0),
+        preset="imo",
+        cell=0.5,
+    )
 
 
 WIDTHS = {room: "exits.door.width", hall: "rooms.hall.doors.door"}
@@ -99,9 +120,36 @@ def office(target: float = 450.0, step: float = 0.05) -> Rows:
         yield [f"one step less of {name}", f"from {width:.2f} m", f"{worst_loss(less):.1f}"]
 
 
+def avoided(count: int, seed: int) -> Iterator[list[str]]:
+    """Halls on a corridor with two exits, one of whose ways is lost during the run."""
+    names, steps = ("hazards.fire.at", "alarm.detection", "hazards.fire.avoid"), np.array([2.0, 2.0, 5.0])
+    for k, random in enumerate(np.random.default_rng(seed).spawn(count)):
+        length, left, west, east, people = random.uniform([22, 6, 0.9, 0.9, 100], [34, 9, 1.5, 1.5, 220])
+        own = box(left, 2.2, left + 10, 10)
+        floor = hj.Floor(
+            union_all([box(0, 0, length, 2), box(left + 3, 2, left + 5, 2.2), own]),
+            [hj.Exit(name, [[x, 0.3], [x, 0.3 + wide]]) for name, x, wide in (("w", 0, west), ("e", length, east))],
+            [hj.Group("all", people, own)],
+            hazards=[hj.Hazard("fire", area=box(0, 0, 4, 2), at=0.0)],
+            alarm=hj.Alarm(0.0, 0.0),
+            preset="imo",
+        )
+
+        @jax.jit
+        def figures(numbers: Any, floor: hj.Floor = floor) -> Any:
+            solution = hj.simulate(hj.with_parameters(floor, dict(zip(names, numbers, strict=True))))
+            return jnp.stack([solution.evacuation_time, solution.margin, solution.exposure])
+
+        numbers = random.uniform([30, 5, 50], [55, 15, 100])
+        slopes = jax.jit(jax.jacfwd(figures))(numbers).T
+        for name, slope, step in zip(names, slopes, np.diag(steps), strict=True):
+            wide = (figures(numbers + step) - figures(numbers - step)) / (2 * step.sum())
+            yield [str(k), name, *(f"{a:z.2f} for {b:z.2f}" for a, b in zip(slope, wide, strict=True))]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=["hand", "published", "office"])
+    parser.add_argument("parts", nargs="+", choices=["hand", "published", "office", "avoided"])
     parser.add_argument("--data", type=Path, default=Path(), help="the folder that holds smoke/")
     given = parser.parse_args()
     start_jax()
@@ -110,6 +158,7 @@ if __name__ == "__main__":
         "hand": (["", "margin", "by the door", "exposure", "by the door", "longest wait", "by the door"], hand()),
         "published": (["", "the paper", "ours"], published(given.data)),
         "office": (["for a target of 450 s", "width", "worst loss (s)"], office()),
+        "avoided": (["floor", "by", "evacuation time", "margin", "exposure"], avoided(6, 2033)),
     }
     for part in given.parts:
         print_table(*tables[part])

@@ -46,7 +46,7 @@ def _others(problem: Any, values: Mapping[str, Any]) -> list[Remedy]:
     delays = {name: value for name, value in of_role("delay").items() if value > 0}
     alarm = sorted((name for name in delays if name.startswith("alarm.")), key=delays.__getitem__)
     own = {name: (1 - FEWER) * value for name, value in delays.items() if name not in alarm}
-    people = {name: (1 - FEWER) * value for name, value in of_role("people", "density").items()}
+    people = {name: (1 - FEWER) * value for name, value in of_role("people", "density", "factor").items()}
     remedies = [Remedy(f"{FEWER:.0%} fewer people", people), Remedy(f"{FEWER:.0%} less pre-movement time", own)]
     detours = {name: value / 2 for name, value in of_role("detour").items() if value > 0}
     remedies.append(Remedy("half of each preference for an exit", detours))

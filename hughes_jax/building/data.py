@@ -15,7 +15,7 @@ from hughes_jax.building.names import LAYER, numbers_of
 from hughes_jax.building.plan import Plan
 from hughes_jax.core.closures import Closure
 from hughes_jax.core.cost import CostLaw
-from hughes_jax.core.crowd import Arrivals, Crowd
+from hughes_jax.core.crowd import Arrivals, Crowd, entrance_of, scaled_by
 from hughes_jax.core.distributions import SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors, Stairs
 from hughes_jax.core.hazards import Alarm, Watch
@@ -105,10 +105,7 @@ class BuildingData(Watched):
 
     @property
     def inflows(self) -> tuple[Arrivals, ...]:
-        factors = self.arrival_factors
-        return tuple(
-            eqx.tree_at(lambda a: a.people, each, each.people * factors[k]) for k, each in enumerate(self.arrivals)
-        )
+        return scaled_by(self.arrivals, self.arrival_factors)
 
     @property
     def people(self) -> Any:
@@ -142,10 +139,11 @@ class BuildingData(Watched):
 
     @property
     def wait_names(self) -> tuple[str, ...]:
-        """For each end of each lane: its door, or else its place."""
+        """For each inflow, its entrance. Then for each end of each lane: its door, or else its place."""
         plan = self.plan
         ends = ((lane.place, door) for lane in plan.routes.lanes for door in lane.doors)
-        return tuple(plan.dotted(place) if door < 0 else plan.door_names[door] for place, door in ends)
+        names = (plan.dotted(place) if door < 0 else plan.door_names[door] for place, door in ends)
+        return (*(entrance_of(name) for name, _ in plan.inflows), *names)
 
     def parameters(self) -> dict[str, Parameter]:
         laws = {path: own for path, own in declared_in(self).items() if path.split(".")[0] in LAW_TABLES}

@@ -1,6 +1,6 @@
 """Who stands along a corridor or a passage at time 0, and who arrives later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Protocol, runtime_checkable
 
 import equinox as eqx
@@ -120,7 +120,8 @@ class Arrivals(Checked):
 
     def slips(self) -> list[str]:
         """Warnings of times that look like a clock's, and of `people` that look like the number at each time."""
-        people, first, notes = np.asarray(self.people), float(self.times[0]), []
+        _, people = np.unique(np.stack([np.asarray(self.times), np.asarray(self.people)]), axis=1)
+        first, notes = float(self.times[0]), []
         if first > LATEST_START:
             notes.append(f"The first come after {first / 3600:,.1f} hours. Times are seconds from the start.")
         # A running total starts at 0 and ends by rising.
@@ -145,3 +146,14 @@ class Arrivals(Checked):
         yield increasing(self.times, "arrivals.times", strictly=False)
         yield non_negative(self.people, "arrivals.people")
         yield increasing(self.people, "arrivals.people, the running total,", strictly=False)
+
+
+def scaled_by(arrivals: Sequence[Arrivals], factors: Any) -> tuple[Arrivals, ...]:
+    """Each with so many times the people."""
+    own = ((each, _values(each.people) * _values(factors)[k]) for k, each in enumerate(arrivals))
+    return tuple(eqx.tree_at(lambda old: old.people, each, people) for each, people in own)
+
+
+def entrance_of(name: str) -> str:
+    """What the place is called at which some arrivals wait outside."""
+    return f"the entrance of {name}"

@@ -36,7 +36,7 @@ class _Names:
 
     def __init__(self, problem: Any) -> None:
         self.known: dict[str, Parameter] = problem.parameters()
-        self.arrays = numbers_in(problem)
+        self.arrays, self._problem = numbers_in(problem), problem
         self._batch = (slice(None),) * np.ndim(problem.doors.specific_flow)
 
     def locate(self, name: str) -> tuple[str, str, Index]:
@@ -48,7 +48,8 @@ class _Names:
         if base not in self.known:
             is_optional = re.search(r"^alarm\.|\.delay$|[._]flow$", base) and not base.startswith(LAW_TABLES)
             cure = "An alarm, a delay or a door's flow has a name only once it is stated. " * bool(is_optional)
-            raise InputError(f"There is no parameter {name!r} here. {cure}{suggestion(base, self.known)}")
+            known = self._problem.including([f"{base.rpartition('.')[0]}.*"]).parameters()
+            raise InputError(f"There is no parameter {name!r} here. {cure}{suggestion(base, known)}")
         path, index = self.known[base].slot
         if index is not None or entry is not None:  # in a stack, a name stands for that number of every problem
             index = (*self._batch, *(index or ()))

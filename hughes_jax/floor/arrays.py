@@ -143,7 +143,7 @@ class FloorArrays(Problem):
         return self.mesh.slots.gate is not None
 
     def parameters(self) -> dict[str, Parameter]:
-        own = {path: each for path, each in declared_in(self).items() if path.startswith(LAW_TABLES)}
+        own = {path: each for path, each in declared_in(self).items() if path.split(".")[0] in LAW_TABLES}
         for k, name in enumerate(self.exits):
             own[f"exits.{name}.width"] = parameter_of(("doorways.widths", (k,)), "door", name)
         for k, (name, _) in enumerate(self.crowds):

@@ -11,13 +11,14 @@ from jaxtyping import Array, Float
 
 from hughes_jax import limits
 from hughes_jax.core.cost import CostLaw
-from hughes_jax.core.crowd import Arrivals
+from hughes_jax.core.crowd import Arrivals, entrance_of, scaled_by
 from hughes_jax.core.distributions import SEED, TOO_LONG_A_DELAY, is_proper, upper_bound
 from hughes_jax.core.doors import Doors, Stairs
 from hughes_jax.core.hazards import Alarm, Watch
 from hughes_jax.core.leaves import DATA, Parameter, declared_in, parameter_of
 from hughes_jax.core.method import Method
 from hughes_jax.core.parameters import LAW_TABLES, named_values
+from hughes_jax.core.patterns import matching
 from hughes_jax.core.problem import Use
 from hughes_jax.core.routing import Routing
 from hughes_jax.core.speed import SpeedLaw
@@ -62,12 +63,14 @@ class FloorData(Watched):
     watch: Watch | None
     seed: Scalar | None
     arrivals: tuple[Arrivals, ...]
+    arrival_factors: Float[Array, " entries"]
     entrants: Entrants | None
     extra: Annotated[Float[Array, " cells"] | None, DATA]
     """Zeros, by which to differentiate: more people in each cell of one mesh. They start with those around them."""
     closures: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
     """The name of each, and the crossings that it shuts."""
     _had_memory: Fixed[bool]
+    _may_avoid: Fixed[bool]
     doors_up_to: float = eqx.field(static=True)
 
     @property
@@ -79,9 +82,17 @@ class FloorData(Watched):
         """Without, a change in the cost must be felt everywhere at once. A traced memory counts as when last known."""
         return self._had_memory.value if is_traced(self.routing.memory) else bool(np.asarray(self.routing.memory).any())
 
+    @property
+    def avoids(self) -> bool:
+        """Whether people keep out of any hazard. A traced `avoid` does if it ever did, or was set by its name."""
+        if self.watch is None:
+            return False
+        return self._may_avoid.value if is_traced(self.watch.avoid) else bool(np.asarray(self.watch.avoid).any())
+
     def as_arrays(self: Same) -> Same:
         is_stale = self.has_memory != self._had_memory.value
         own = self.with_parts(_had_memory=Fixed(self.has_memory)) if is_stale else self
+        own = own.with_parts(_may_avoid=Fixed(True)) if self.avoids and not self._may_avoid.value else own
         return cast(Same, Problem.as_arrays(own))
 
     def including(self: Same, names: Iterable[str]) -> Same:
@@ -89,6 +100,9 @@ class FloorData(Watched):
         names, own = list(names), self
         if (habits := including(self.layout, self.habits, names)) is not self.habits:
             own = own.with_parts(habits=habits)
+        avoids = [f"hazards.{name}.avoid".casefold() for name in self.hazard_names]
+        if any(matching(name.casefold(), avoids) for name in names):
+            own = own.with_parts(_may_avoid=Fixed(True))
         has_streams = any(habits) or self.entrants is not None and self.entrants.exits is not None
         if self.routing.counterflow is None and (has_streams or "routing.counterflow" in map(str.casefold, names)):
             own = own.with_parts(routing=self.routing.with_counterflow())
@@ -116,8 +130,13 @@ class FloorData(Watched):
         return sum((inflow.people[-1] for inflow in self.inflows), self.heads.sum() + extra)
 
     @property
+    def entering(self) -> tuple[Arrivals, ...]:
+        """The `arrivals` times their factors."""
+        return scaled_by(self.arrivals, self.arrival_factors)
+
+    @property
     def inflows(self) -> tuple[Any, ...]:
-        return self.arrivals if self.entrants is None else (*self.arrivals, self.entrants)
+        return self.entering if self.entrants is None else (*self.entering, self.entrants)
 
     @property
     def exit_names(self) -> tuple[str, ...]:
@@ -137,7 +156,8 @@ class FloorData(Watched):
 
     @property
     def wait_names(self) -> tuple[str, ...]:
-        return tuple(door.name for door in self.layout.crossings)
+        entries = (entrance_of(name) for name, _ in self.layout.entries)
+        return (*entries, *(door.name for door in self.layout.crossings))
 
     @property
     def has_choice(self) -> bool:
@@ -182,7 +202,7 @@ class FloorData(Watched):
         own = {
             path: each
             for path, each in declared_in(self).items()
-            if path.startswith((*LAW_TABLES, "entrants", "extra"))
+            if path.split(".")[0] in (*LAW_TABLES, "entrants", "extra")
         }
         own |= self._own_parameters() | self._parameters_of_safety()
         for k, (name, _) in enumerate(self.layout.entries):
@@ -190,6 +210,7 @@ class FloorData(Watched):
                 f"arrivals.{name}.{key}": parameter_of((f"arrivals.{k}.{key}", None), "data", name)
                 for key in ("times", "people")
             }
+            own[f"arrivals.{name}.factor"] = parameter_of(("arrival_factors", (k,)), "factor", name)
         return own
 
     def rules(self) -> Rules:
@@ -249,7 +270,8 @@ class FloorData(Watched):
                 if delay.at_most is None:
                     latest = first if law == "fixed" else upper_bound(law, first, second, 8.0)
                     yield latest <= limits.DELAY_SECONDS, f"crowds.{name}: {TOO_LONG_A_DELAY}."
-        for (name, _), inflow in zip(self.layout.entries, self.arrivals, strict=True):
+        for (name, _), inflow, factor in zip(self.layout.entries, self.arrivals, self.arrival_factors, strict=True):
+            yield non_negative(factor, f"arrivals.{name}.factor")
             yield from ((holds, f"arrivals.{name}: {message}") for holds, message in inflow.rules())
         yield from self.entrants.rules() if self.entrants else ()
 
@@ -276,7 +298,7 @@ class FloorData(Watched):
 
     def _require_hope(self, mesh: Mesh, grid: Method) -> None:
         layout, doors = self.layout, self.doors
-        entries = list(zip(layout.entries, self.arrivals, strict=True))
+        entries = list(zip(layout.entries, self.entering, strict=True))
         causes = [last_arrival(f"The arrivals {name!r}", inflow) for (name, _), inflow in entries]
         flows = {
             k: float(self.door_flows[k] or doors.cap(self.door_widths[k]))

@@ -208,7 +208,7 @@ def identity(floor: Floor, method: Grid) -> tuple[Any, list[str], int]:
         cost = eqx.tree_at(lambda own: own.exponent, cost, np.asarray(first, np.asarray(cost.exponent).dtype))
     numbers |= {name: value for name, value in law_values(floor).items() if name.startswith("stairs.")}
     numbers |= {name: part for name, part in (("alarm", floor.alarm), ("watch", floor.watch)) if part}
-    stored = _Stored(floor.speed, cost, floor.doors, routing, numbers, floor.arrivals)
+    stored = _Stored(floor.speed, cost, floor.doors, routing, numbers, floor.entering)
     fixed = [floor.layout.digest, repr(floor.closures), *([] if floor.doors_up_to == DOORS_UP_TO else [repr(found)])]
     is_default = method.cells == default_cells(floor.layout)
     return stored, fixed + floor.fixed_of_watch() + later, suited_cells(floor.layout) if is_default else method.cells

@@ -121,7 +121,8 @@ def _extents_of(mesh: Mesh, threats: tuple[Threat, ...], cells: int, dtype: Any)
 def dangers_of(floor: FloorData, mesh: Mesh, cells: int) -> Dangers | None:
     if (watch := floor.watch) is None:
         return None
-    return Dangers(watch.times, watch.avoid, watch.is_on, _extents_of(mesh, watch.threats, cells, floor.dtype))
+    extents = _extents_of(mesh, watch.threats, cells, floor.dtype)
+    return Dangers(watch.times, watch.avoid, watch.is_on, extents, floor.avoids)
 
 
 def times_lost(floor: FloorData, mesh: Mesh) -> np.ndarray:

@@ -20,7 +20,7 @@ def door_capacities(floor: FloorData) -> np.ndarray:
 
 
 def _by_part(floor: FloorData) -> np.ndarray:
-    return np.array([*floor.heads, *(inflow.people[-1] for inflow in floor.arrivals)])
+    return np.array([*floor.heads, *(inflow.people[-1] for inflow in floor.entering)])
 
 
 def people_by_cell(floor: FloorData, mesh: Mesh) -> np.ndarray:

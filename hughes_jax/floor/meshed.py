@@ -156,6 +156,7 @@ def meshed(floor: FloorData, cells: int, counts: Counts | None = None) -> Meshed
     lasting = [k for (_, own), end in zip(floor.closures, ends, strict=True) for k in own if end is None]
     times = floor.closing_times, _array(floor, [NEVER if end is None else end for end in ends])
     shuts = np.array([np.isin(np.arange(len(layout.crossings)), own) for _, own in floor.closures], bool)
+    arrivals = floor.entering
     has_extra = floor.extra is not None and floor.extra.size == counts.cells
     return MeshedFloor(
         **{name: getattr(floor, name) for name in ("speed", "cost", "doors", "routing", "entrants")},
@@ -175,9 +176,9 @@ def meshed(floor: FloorData, cells: int, counts: Counts | None = None) -> Meshed
         alarm=floor.alarm,
         dangers=dangers_of(floor, mesh, counts.cells),
         seed=floor.seed,
-        arrivals=floor.arrivals
-        if is_traced(floor.arrivals)
-        else jax.tree.map(lambda leaf: padded(leaf, None, counts.knots), floor.arrivals),
+        arrivals=arrivals
+        if is_traced(arrivals)
+        else jax.tree.map(lambda leaf: padded(leaf, None, counts.knots), arrivals),
         entry_widths=_array(floor, [line.length for _, line in layout.entries]),
         extra=floor.extra if has_extra else None,
         is_sound=floor.is_valid() if is_traced(floor) else np.array(True),
@@ -273,4 +274,8 @@ def alike(floors: Sequence[FloorData]) -> list[MeshedFloor]:
     each = [meshed(floor.on_host(), own, counts) for floor, own in zip(floors, cells, strict=True)]
     if any(own.routing.counterflow is not None for own in each):
         each = [own if own.routing.counterflow is not None else _with_counterflow(own) for own in each]
+    if any(floor.avoids for floor in floors):
+        each = [
+            own.with_parts(dangers=own.dangers and dataclasses.replace(own.dangers, are_avoided=True)) for own in each
+        ]
     return [dataclasses.replace(own, exits=each[0].exits, crowds=each[0].crowds) for own in each]

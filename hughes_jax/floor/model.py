@@ -122,6 +122,8 @@ class Floor(FloorData):
         self._layout, self.arrivals = Fixed(shut_in(layout, shut)), tuple(entry.arrivals for entry in entries)
         self.entrants = self.extra = self.seed = None
         self.alarm, self.watch = alarm, Watch.of(hazards, functools.partial(threat_of, layout)) if hazards else None
+        self._may_avoid = Fixed(any(is_traced(each.avoid) or bool(each.avoid) for each in hazards))
+        self.arrival_factors = as_float(np.ones(len(entries)))
         self.doors_up_to = float(doors_up_to)
         require_distinct((each.name for each in closures), "closures")
         self.closures = tuple((each.name, tuple(layout.named(each.names))) for each in closures)

@@ -35,7 +35,7 @@ from hughes_jax.tracing.checked import to_host
 
 EXIT, OPENING, SHUT, TRAPPED, CROWD = "#009e73", "#0072b2", "0.45", "#d55e00", "#9ecae1"
 UNKNOWN, NEVER_LOST = "0.4", "0.93"
-LEFT_OUT, STAIR = "#e69f00", "#7b3294"
+LEFT_OUT, STAIR, ENTRY = "#e69f00", "#7b3294", "#8c510a"
 MAPS = {
     "peak_density": f"greatest {DENSITY_LABEL}",
     "person_seconds": "person-seconds per m²",
@@ -152,6 +152,11 @@ def _draw(
     return cells
 
 
+def _name(ax: Axes, name: str, point: Any, colour: str) -> None:
+    style = {"color": colour, "fontsize": "x-small", "path_effects": HALO, "textcoords": "offset points"}
+    ax.annotate(label(name), (point.x, point.y), (0, -9), ha="center", **style)
+
+
 def _on_sheet(sheet: Sheet, left_out: LeftOut) -> Iterable[Shape]:
     if not sheet.has_levels:
         return left_out.shapes
@@ -176,6 +181,10 @@ def plot_floor(floor: FloorData, ax: Axes | None = None) -> Axes:
         ax.text(at[0], at[1], label(_short(room.name)), ha="center", va="center", fontsize="small", path_effects=HALO)
     keys = {"people": CROWD, "exit": EXIT, "door": OPENING, "corridor's mouth": ACCENT, "no way out": TRAPPED}
     keys |= {"stairway": STAIR} if floor.layout.flights else {}
+    for name, line in floor.layout.entries:
+        keys["arrivals"] = ENTRY
+        ax.add_collection(LineCollection(_lines(line), colors=ENTRY, linewidths=4))
+        _name(ax, name, line.centroid, ENTRY)
     if shapes := [
         shape for each in floor.layout.left_out if each.advice for shape in _on_sheet(floor.layout.sheet, each)
     ]:
@@ -213,6 +222,8 @@ def plot_available(floor: FloorData, ax: Axes | None = None) -> Axes:
     times = times_lost(floor.on_host(), mesh)
     _plot_times(floor, mesh, times, ax, "inferno", (0, times[np.isfinite(times)].max(initial=1)), "untenable from (s)")
     for threat in floor.watch.threats if floor.watch else ():
+        if threat.area:
+            _name(ax, threat.name, shapely.from_wkt(threat.area).point_on_surface(), "0.1")
         for box in threat.smoke.quantities[0].boxes if threat.smoke else ():
             outline = _lines(sheet.placed(shapely.box(*box), threat.level))
             ax.add_collection(LineCollection(outline, colors=OPENING, linewidths=1, linestyles="dashed"))

@@ -202,8 +202,8 @@ def on_avoiding(floor: FloorData, solved: Any) -> list[str]:
     if not np.any((sum(weights) > 0) & (solved["exposure"] > 1)):
         return []
     return [
-        "Some cross a place that they avoid. They wait outside it for the shortest way through, which lowers the "
-        "exposure and can lengthen the time, the more on fine cells. Compare with avoid = 0."
+        "Some are in a place that they avoid. Any with no other way wait outside it for the shortest way through, "
+        "which lowers the exposure and can lengthen the time, the more on fine cells. Compare with avoid = 0."
     ]
 
 
@@ -221,7 +221,10 @@ def _of_run(solution: Any, request: Request) -> View:
     crowds, by_crowd = _by_crowd(solution)
     curves = {name: (times, counts) for name, counts in passed.items()}
     found = view_of_findings(
-        solution, curves, mesh.room, lambda k: f"in {floor.room_names[mesh.room[k]]}, {mesh.place_of(k)}"
+        solution,
+        curves,
+        mesh.room,
+        lambda k: f"in {floor.room_names[mesh.room[k]]}, " * bool(mesh.stair[k] < 0) + mesh.place_of(k),
     )
     record = (
         usual.record

@@ -55,12 +55,21 @@ def _habits(layout: Layout, own: Habits | None) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
 
 
-def _write_habits(tables: dict[str, Any], floor: Floor, part: int) -> None:
+def _table_of_part(tables: dict[str, Any], floor: Floor, part: int) -> dict[str, Any]:
     kind, _, name = part_names(floor.layout)[part].partition(".")
     entries = tables.get("arrivals", ()) if kind == "arrivals" else ()
     for table, own in zip(entries, numbered([t.get("name") for t in entries], ["entry"] * len(entries)), strict=True):
         table["name"] = own
-    _table(tables, kind, name).update(_habits(floor.layout, floor.habits[part]))
+    return _table(tables, kind, name)
+
+
+def _write_habits(tables: dict[str, Any], floor: Floor, part: int) -> None:
+    _table_of_part(tables, floor, part).update(_habits(floor.layout, floor.habits[part]))
+
+
+def _write_arrivals(tables: dict[str, Any], floor: Floor, entry: int) -> None:
+    own, table = floor.entering[entry], _table_of_part(tables, floor, len(floor.layout.groups) + entry)
+    table.update(times=own.times.tolist(), people=own.people.tolist())
 
 
 def _points(layout: Layout, shape: Shape) -> list[list[float]]:
@@ -136,7 +145,11 @@ def write_numbers(tables: dict[str, Any], floor: Floor, changed: Sequence[str]) 
     if any("plan" in table for table in (tables.get("floor", {}), *tables.get("levels", ()))):
         _without_the_plan(tables, floor)
     habits = {name: int(own.slot[0].split(".")[1]) for name, own in parameters_of_habits(floor.layout, floor.habits)}
+    factors = [f"arrivals.{name}.factor" for name, _ in floor.layout.entries]
     for dotted in changed:
+        if dotted in factors:
+            _write_arrivals(tables, floor, factors.index(dotted))
+            continue
         if dotted in habits:
             _write_habits(tables, floor, habits[dotted])
             continue

@@ -28,7 +28,9 @@ ALIKE, BLUR = 0.02, 0.5
 FLOWING, JAMMED = 0.95, 0.85
 """A queue reaches back through a door where the place beyond takes this share of its greatest inflow, or less."""
 SHUNNING = 2.0
-"""People come to avoid a place over so many seconds, centred on the time at which it is lost."""
+"""In a building, people come to avoid a place over so many seconds after it is lost."""
+NOTICING = 1.0
+"""On a floor, they notice what is lost at a hazard's own time, and again after each so many seconds."""
 
 
 class Extents(eqx.Module):
@@ -55,20 +57,40 @@ class Dangers(eqx.Module):
     avoid: ByHazard
     is_on: ByHazard
     extents: Extents
+    are_avoided: bool = eqx.field(static=True, default=False)
+    """Whether a floor's program turns people round, which takes long to compile."""
 
     def _on_the_clock(self, maps: Maps) -> Maps:
         return jnp.where((self.is_on[:, None] > 0) & (maps < NEVER), maps + self.times[:, None], NEVER)
 
-    def _share(self, clock: Scalar, span: Scalar | float) -> Maps:
-        return self.extents.covered * within((clock - self._on_the_clock(self.extents.lost)) / span + 0.5, 0, 1)
-
     def untenable(self, clock: Scalar, step: Scalar) -> Places:
         """The share of each place, on average over the step that ends at `clock`."""
-        return jnp.max(self._share(clock - step / 2, step), axis=0, initial=0.0)
+        shares = self.extents.covered * within((clock - self._on_the_clock(self.extents.lost)) / step, 0, 1)
+        return jnp.max(shares, axis=0, initial=0.0)
 
     def costs(self, clock: Scalar) -> Places:
-        """How many metres more a metre of each place counts for."""
-        return jnp.sum(self.avoid[:, None] * self._share(clock, SHUNNING), axis=0)
+        """How many metres more a metre of each place counts for. What is lost early is avoided sooner."""
+        lost, instant = self._on_the_clock(self.extents.lost), 1e-3
+        shares = within((clock - lost + 2 * instant) / (jnp.minimum(lost, SHUNNING) + instant), 0, 1)
+        return jnp.sum(self.avoid[:, None] * self.extents.covered * shares, axis=0)
+
+    def _last_look(self, clock: Scalar) -> ByHazard:
+        """On each hazard's own clock."""
+        return jax.lax.stop_gradient(jnp.floor((clock - self.times) / NOTICING) * NOTICING)
+
+    def _noticed(self, clock: Scalar) -> Maps:
+        looks = self._last_look(clock)[:, None]
+        return (self.avoid * self.is_on)[:, None] * self.extents.covered * (jnp.maximum(self.extents.lost, 0) <= looks)
+
+    def noticed_costs(self, clock: Scalar) -> Places:
+        """As `costs`, but they rise in jumps."""
+        return jnp.sum(self._noticed(clock), axis=0)
+
+    def noticed_between(self, start: Scalar, end: Scalar) -> tuple[Bool[Array, ""], Scalar]:
+        """Whether they jump, and how many seconds before the `end`."""
+        jumps = jnp.any(self._noticed(end) > self._noticed(start), axis=1)
+        seconds = jnp.sum(jumps * (end - self.times - self._last_look(end))) / jnp.maximum(jnp.sum(jumps), 1)
+        return jnp.any(jumps), seconds
 
     def times_of_places(self) -> tuple[Places, Places]:
         """When each is lost, and until when that is known. Slices need not cover what others of their kind do."""
@@ -125,6 +147,10 @@ class Waited(NamedTuple):
     def each(self, function: Callable[..., Array], *others: "Waited") -> "Waited":
         return Waited(*map(function, self, *others))
 
+    def after_entrances(self, entered: Float[Array, " entrances"], outside: "Waited") -> "Waited":
+        """These sums by door, behind those of all who have `entered` by each entrance with the waits `outside`."""
+        return self.each(lambda own, mean: jnp.concatenate([entered * mean, own]), outside)
+
     def scaled(self, share: Array) -> "Waited":
         """With this share of everyone's seconds."""
         return Waited(self.seconds * share, self.squares * share**2, self.cubes * share**3)
@@ -153,6 +179,7 @@ class Tally(eqx.Module):
     """By cell."""
     wait: Latest
     longest_wait: Doors
+    """For each entrance of arrivals, and then each door."""
 
     @classmethod
     def start(cls, cells: Cells, rooms: int, doors: int) -> "Tally":

@@ -56,7 +56,7 @@ class Watcher(eqx.Module):
         return Link(np.asarray(self.junctions.place), len(self.junctions.plan.places))
 
     def start(self, cells: Cells) -> Tally:
-        return Tally.start(cells, len(self.junctions.plan.places), 2 * self.lengths.size)
+        return Tally.start(cells, len(self.junctions.plan.places), self.junctions.is_fork.size)
 
     def costs(self, clock: Scalar) -> Barriers:
         """The metres that entering each untenable place adds to a route."""
@@ -84,5 +84,7 @@ class Watcher(eqx.Module):
         waited = means.each(carried, onward)
         exposed = jnp.sum(self._places.sum(self.lanes.sum(people)) * self.dangers.untenable(clock, self.step))
         left = self._places.sum(leaving[::2] + leaving[1::2])
-        passed = leaving, at_ends.each(lambda mean: leaving * mean)
+        entered = jnp.sum(passing.sent, axis=0)[leaving.size :]
+        waits = at_ends.each(lambda mean: leaving * mean).after_entrances(entered, coming)
+        passed = jnp.concatenate([entered, leaving]), waits
         return before.after(self.people, clock, self.step, exposed * self.step, left, passed, waited)

@@ -1,5 +1,6 @@
 """Which door people head for, by the way to it, the wait at it and the cost beyond; and in which direction that is."""
 
+import dataclasses
 import functools
 
 import jax
@@ -11,7 +12,7 @@ from hughes_jax.floor.cells import BySlot
 from hughes_jax.floor.slots import Fields
 from hughes_jax.floor.solvers.doors import Doorways
 from hughes_jax.floor.solvers.known import ExitCosts
-from hughes_jax.floor.solvers.potential import RIDGE
+from hughes_jax.floor.solvers.potential import RIDGE, settled
 from hughes_jax.floor.solvers.state import Routes, State, Ways, added
 from hughes_jax.numerics.autodiff import computed_once, held_for_derivative
 from hughes_jax.numerics.closing import Times
@@ -76,33 +77,61 @@ def _tolls(floor: FloorArrays, routes: Routes, share: Shares, people: Shares, bl
     return routes.toll + common + jnp.clip((miss - common) / slope, -4 * blur, 4 * blur)
 
 
-def _shares(floor: FloorArrays, to_door: Fields, costs: BySlot, blur: Scalar) -> Fields:
+def _shares(floor: FloorArrays, to_door: Fields, costs: BySlot, blur: Scalar | Fields) -> Fields:
     slots = floor.mesh.slots
     whole = to_door + floor.mesh.rooms.in_cells(slots, computed_once(costs), FAR)
     odds = computed_once(jnp.exp((slots.each(slots.reduced(jax.lax.stop_gradient(whole), at_most)) - whole) / blur))
     return odds / slots.each(slots.reduced(odds))
 
 
+def _own_costs(floor: FloorArrays, routes: Routes, exit_costs: ExitCosts | None, metres: Times | None) -> Array:
+    """Of each way out itself, with the `metres` of the closures. Slow people walk fewer in the time that they wait."""
+    costs = routes.toll if floor.streams is None else routes.toll[None] * floor.streams.speed_factors[:, None, None]
+    costs = costs if exit_costs is None else costs + exit_costs.during(metres)
+    return costs if metres is None else floor.for_each(lambda own: own + _closure_costs(floor, metres))(costs)
+
+
+def _ahead(floor: FloorArrays, doorways: Doorways, to_door: Fields, costs: Array) -> Array:
+    return floor.for_each(lambda own: _beyond(floor, doorways, to_door, own))(costs)
+
+
+def routes_anew(
+    floor: FloorArrays, state: State, doorways: Doorways, exit_costs: ExitCosts | None, clock: Scalar
+) -> Routes | None:
+    """With the costs beyond all doors as `state.to_door` has them now. Step by step, they would pass one door each."""
+    if (routes := state.routes) is None or not floor.has_openings:
+        return routes
+
+    def by(metres: Times | None) -> Array:
+        own = _own_costs(floor, routes, exit_costs, metres)
+        return settled(lambda beyond: _ahead(floor, doorways, state.to_door, beyond + own), routes.beyond)
+
+    if routes.beyond_later is None:
+        return dataclasses.replace(routes, beyond=by(None))
+    before, after, _ = floor.timetable.turning(clock)
+    return dataclasses.replace(routes, beyond=by(before), beyond_later=by(after))
+
+
 def door_shares(
-    floor: FloorArrays, state: State, doorways: Doorways, exit_costs: ExitCosts | None, clock: Scalar, area: Cells
+    floor: FloorArrays,
+    state: State,
+    doorways: Doorways,
+    exit_costs: ExitCosts | None,
+    clock: Scalar,
+    area: Cells,
+    noticed: Cells | None,
 ) -> tuple[Shares, Routes | None]:
     """The share of each cell that heads for each way out of its room, and the routes for the next step."""
     if (routes := state.routes) is None:
         return jnp.ones_like(state.to_door, shape=(*state.density.shape[:-1], state.to_door.size)), None
     blur = jnp.hypot(BLUR * jnp.minimum(floor.routing.queueing, 1), floor.mesh.size / 2)
-
-    # Slow people would walk fewer metres in the time that they wait.
-    tolls = routes.toll if floor.streams is None else routes.toll[None] * floor.streams.speed_factors[:, None, None]
+    # In a place that they avoid, people would otherwise part at one cell's edge, and a whole cell would turn at once.
+    local = blur if noticed is None else floor.mesh.slots.each(computed_once(blur + noticed * floor.mesh.size / 2))
 
     def by(beyond: Array, metres: Times | None) -> tuple[Shares, Array]:
-        closures = 0.0 if metres is None else _closure_costs(floor, metres)
-
-        def one(beyond: BySlot, own: BySlot) -> tuple[Fields, BySlot]:
-            costs = own + beyond + closures
-            ahead = _beyond(floor, doorways, state.to_door, costs) if floor.has_openings else beyond
-            return _shares(floor, state.to_door, costs, blur), ahead
-
-        return floor.for_each(one)(beyond, tolls if exit_costs is None else tolls + exit_costs.during(metres))
+        costs = beyond + _own_costs(floor, routes, exit_costs, metres)
+        ahead = _ahead(floor, doorways, state.to_door, costs) if floor.has_openings else beyond
+        return floor.for_each(lambda own: _shares(floor, state.to_door, own, local))(costs), ahead
 
     if (later := routes.beyond_later) is None:
         share, beyond = by(routes.beyond, None)

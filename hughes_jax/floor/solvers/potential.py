@@ -69,30 +69,31 @@ def renewed(floor: FloorArrays, to_door: Fields, by_door: Fields, cost: Cells, e
     return jax.lax.fori_loop(0, ROUNDS[floor.has_memory], one, to_door)
 
 
-def _settled(renew: Callable[[Fields], Fields], start: Fields) -> Fields:
-    def again(carry: tuple[Fields, Array, Array]) -> tuple[Fields, Array, Array]:
+def _repeated(renew: Callable[[Array], Array], start: Array) -> Array:
+    def again(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         new = renew(carry[0])
         scale = jnp.abs(new) + SETTLED * jnp.max(jnp.where(new < FAR, jnp.abs(new), 0))
         return new, jnp.any(jnp.abs(new - carry[0]) > SETTLED * scale), carry[2] + 1
 
     return jax.lax.while_loop(
-        lambda carry: carry[1] & (carry[2] < start.shape[-1]), again, (start, jnp.array(True), jnp.array(0))
+        lambda carry: carry[1] & (carry[2] < start.size), again, (start, jnp.array(True), jnp.array(0))
     )[0]
 
 
-def found_anew(floor: FloorArrays, by_door: Fields, cost: Cells, effort: Fields | None) -> Fields:
-    """From the doors outwards, by as many rounds as that takes. It has the derivative of a root."""
-    slots, own = floor.mesh.slots, _across_a_cell(floor, cost, effort)
+def settled(one_round: Callable[[Array], Array], like: Array) -> Array:
+    """Costs that spread from the exits outwards, in as many rounds as that takes, with the derivative of a root."""
 
-    def one_round(to_door: Fields) -> Fields:
-        return at_most(_upwind(slots.neighbours.around(to_door, FAR), own, by_door), FAR)
-
-    def by_rounds(linear: Callable[[Fields], Fields], wanted: Fields) -> Fields:
-        return _settled(lambda old: old + wanted - linear(old), wanted)
+    def by_rounds(linear: Callable[[Array], Array], wanted: Array) -> Array:
+        return _repeated(lambda old: old + wanted - linear(old), wanted)
 
     return jax.lax.custom_root(
-        lambda to_door: to_door - one_round(to_door),
-        jnp.full_like(by_door, FAR),
-        lambda _, start: _settled(one_round, start),
+        lambda costs: costs - one_round(costs),
+        jnp.full_like(like, FAR),
+        lambda _, start: _repeated(one_round, start),
         lambda linear, wanted: jax.lax.custom_linear_solve(linear, wanted, by_rounds, by_rounds),
     )
+
+
+def found_anew(floor: FloorArrays, by_door: Fields, cost: Cells, effort: Fields | None) -> Fields:
+    slots, own = floor.mesh.slots, _across_a_cell(floor, cost, effort)
+    return settled(lambda old: at_most(_upwind(slots.neighbours.around(old, FAR), own, by_door), FAR), by_door)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, Float
 
 from hughes_jax.floor.arrays import FloorArrays
@@ -28,11 +29,6 @@ from hughes_jax.tracing.kernels import at_least
 
 START_STEPS = 4
 """A group with a fixed delay, or a stream of arrivals, sets in over this many steps."""
-RETHINKING = 1.0
-"""While a hazard that people avoid grows, their ways are found anew after each so many seconds.
-
-Behind a place that has become dear, cells would otherwise count each other up, by a few metres a second.
-"""
 
 
 class Moves(NamedTuple):
@@ -87,34 +83,43 @@ class FloorStepper(Stepper[State]):
         """The density of those who have yet to start."""
         return jnp.sum(waiting[:, None] * self.delayed, axis=0) if waiting.size else 0.0
 
-    def _steered(self, state: State, density: Cells, clock: Scalar) -> tuple[State, Ways, Array]:
+    def _steered(self, state: State, density: Cells, clock: Scalar, noticed: Cells | None) -> tuple[State, Ways, Array]:
         """With its routes renewed; the share of each cell that heads each way; and that which steps through a door."""
         floor = self.floor
         # A pressure that was one step old would drive the stream into stripes.
         pressure = cost.pressure(floor, state.pressure, density, self.flow.peak, self.step, state.steering)
         state = dataclasses.replace(state, pressure=pressure)
-        share, routes = choice.door_shares(floor, state, self.doorways, self.exit_costs, clock, self.area)
+        share, routes = choice.door_shares(floor, state, self.doorways, self.exit_costs, clock, self.area, noticed)
         ways = floor.for_each(lambda own: choice.directions(floor, state, own * self.walking))(share)
         stepping = floor.for_each(lambda own: self.stepping * floor.mesh.slots.approach.sum(own))(share)
         return dataclasses.replace(state, routes=routes), ways, stepping
 
-    def _judged(self, state: State, density: Cells, steering: Cells | None) -> State:
+    def _noticed(self, steps: Scalar) -> Cells | None:
+        """How many metres more a metre counts for, by the hazards that people have noticed."""
+        dangers = self.floor.dangers
+        return dangers.noticed_costs(at_least(self.clock(steps), 0.0)) if dangers and dangers.times.size else None
+
+    def _metre(self, state: State, density: Cells, noticed: Cells | None) -> Cells:
+        metre = self.walls.added_to(state.judged, density / self.flow.peak, state.steering)
+        metre = metre if self.pace is None else metre / self.pace
+        return metre if noticed is None else metre + noticed
+
+    def _judged(self, state: State, density: Cells, steering: Cells | None, noticed: Cells | None) -> State:
         """With its costs renewed."""
         floor, judged = self.floor, cost.judged_cost(self.floor, state.judged, density, self.step, steering)
-        metre = self.walls.added_to(judged, density / self.flow.peak, steering)
-        metre = metre if self.pace is None else metre / self.pace
-        is_due = None
-        if (dangers := floor.dangers) is not None and dangers.times.size:
-            clock, steps = at_least(self.clock(state.steps), 0.0), jnp.ceil(RETHINKING / self.step)
-            now, before = dangers.costs(clock), dangers.costs(at_least(clock - steps * self.step, 0.0))
-            metre, is_due = metre + now, jnp.any(now > before) & (state.steps % steps == 0)
+        state = dataclasses.replace(state, judged=judged, steering=steering)
+        metre = self._metre(state, density, noticed)
         by_door = potential.through_door(floor, self.doorways, metre)
-        to_door = potential.renewed(floor, state.to_door, by_door, metre, self.effort)
-        if is_due is not None:
-            to_door = jax.lax.cond(
-                is_due, lambda: potential.found_anew(floor, by_door, metre, self.effort), lambda: to_door
-            )
-        return dataclasses.replace(state, judged=judged, steering=steering, to_door=to_door)
+        return dataclasses.replace(state, to_door=potential.renewed(floor, state.to_door, by_door, metre, self.effort))
+
+    def _found_anew(self, state: State, noticed: Cells | None, clock: Scalar) -> State:
+        """Behind a place that has become dear, cells would otherwise count each other up, by a few metres a second."""
+        floor, density = self.floor, self.floor.in_all(state.density) + self.standing(state.waiting)
+        metre = self._metre(state, self.others * density, noticed)
+        to_door = potential.found_anew(floor, potential.through_door(floor, self.doorways, metre), metre, self.effort)
+        state = dataclasses.replace(state, to_door=to_door)
+        routes = choice.routes_anew(floor, state, self.doorways, self.exit_costs, clock)
+        return dataclasses.replace(state, routes=routes)
 
     def _at_doors(self, demand: Array, stepping: Array) -> Array:
         passes = self.floor.mesh.passes
@@ -128,7 +133,7 @@ class FloorStepper(Stepper[State]):
         onwards = added(floor.in_all(demand * way) * face for face, way in zip(mesh.faces, ways, strict=True))
         return onwards + mesh.passes.cell.sum(floor.in_all(self._at_doors(demand, stepping)))
 
-    def moves(self, state: State) -> Moves:
+    def moves(self, state: State, noticed: Cells | None = None) -> Moves:
         """Where people go in the next step."""
         floor, clock, has_begun = self.floor, at_least(self.clock(state.steps), 0.0), state.steps >= self.settling
         moving, waiting = state.density, state.waiting
@@ -136,9 +141,9 @@ class FloorStepper(Stepper[State]):
             waiting = jnp.where(has_begun, self.delays.waiting(clock, self.step, START_STEPS), 1)
             moving = moving + floor.by_stream((state.waiting - waiting)[:, None] * self.delayed, floor.late_crowds)
         density = computed_once(floor.in_all(moving) + self.standing(waiting))
-        state, ways, stepping = self._steered(state, self.others * density, clock)
+        state, ways, stepping = self._steered(state, self.others * density, clock, noticed)
         opposition = floor.streams and Opposition.of(floor, moving, ways, self.stride)
-        state = self._judged(state, self.others * density, opposition and opposition.steering)
+        state = self._judged(state, self.others * density, opposition and opposition.steering, noticed)
         demand, intake = self.flow.demand_and_supply(self.others * density)
         seconds, supply = jnp.where(has_begun, self.step, 0), intake / self.flow.capacity
         load, demand = (
@@ -177,8 +182,30 @@ class FloorStepper(Stepper[State]):
         return jnp.where(self.floor.timetable.is_over(self.clock(steps)) & self.floor.is_lost, 0, people)
 
     def advance(self, state: State) -> State:
+        """A step in which a hazard is noticed is taken both ways, and the two count by the seconds before and after.
+
+        Blending only the ways would not do: half of a stream still fills a door.
+        """
+        usual, dangers = self._advance(state, self._noticed(state.steps)), self.floor.dangers
+        if dangers is None or not dangers.are_avoided:
+            return usual
+        start, end = (at_least(self.clock(state.steps + k), 0.0) for k in (0, 1))
+        is_due, seconds = dangers.noticed_between(start, end)
+
+        def turned() -> State:
+            noticed = self._noticed(state.steps + 1)
+            new = self._advance(self._found_anew(state, noticed, start), noticed)
+            both = jax.tree.map(lambda old, own: old + (own - old) * (seconds / self.step), usual, new)
+            routes = new.routes and both.routes and dataclasses.replace(new.routes, toll=both.routes.toll)
+            both = dataclasses.replace(both, to_door=new.to_door, routes=routes)
+            return jax.tree.map(functools.partial(jnp.where, is_due), both, usual)
+
+        # With a condition of its own for each of a batch, every step would be taken both ways.
+        return jax.lax.cond(unvmap_any(is_due), jax.checkpoint(turned), lambda: usual)
+
+    def _advance(self, state: State, noticed: Cells | None) -> State:
         floor, has_begun, clock = self.floor, state.steps >= self.settling, self.clock(state.steps + 1)
-        (ready, transfer, supply, free), most = self.moves(state), self.flow.capacity * self.step
+        (ready, transfer, supply, free), most = self.moves(state, noticed), self.flow.capacity * self.step
         gain, through = floor.for_each(functools.partial(flux.gained, floor, transfer))(transfer.sent, transfer.asked)
         entering, appeared, outside, held = None, state.appeared, 0.0, 0.0
         if floor.arrivals:

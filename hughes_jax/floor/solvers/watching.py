@@ -57,6 +57,7 @@ class Watcher(eqx.Module):
 
     def start(self) -> Seen:
         rooms, doors = self.floor.mesh.rooms.gate.index.shape[1], self.floor.doorways.widths.size
+        doors += len(self.floor.arrivals)
         return Seen(Tally.start(self.area, rooms, doors), 0 * self.area, 0 * self.area)
 
     def _tally(self, before: Tally, ready: State, moves: Passing, clock: Scalar, exposed: Scalar) -> Tally:
@@ -76,11 +77,14 @@ class Watcher(eqx.Module):
         waits = means.each(lambda mean: computed_once(passes.gate.sum(passing * passes.cell.take(mean))))
         if transfer.places is not None:
             waited = waited.each(jnp.add, self._beyond_doors(waits, transfer.places, moves.supply))
+        passed = passes.door.sum(by_gate), waits.each(passes.door.sum)
         if (entering := moves.entering) is not None:
             came = jnp.stack(list(map(came_at, floor.arrivals, (ready.entered + entering.entered) / 2)))
             coming = Waited.outside(came, clock - self.step / 2)
             waited = waited.each(lambda total, mean: total + added(mean[:, None] * entering.coming), coming)
-        left, passed = floor.mesh.rooms.of_gate.sum(by_gate), (passes.door.sum(by_gate), waits.each(passes.door.sum))
+            entered = jnp.sum(entering.coming, axis=1)
+            passed = jnp.concatenate([entered, passed[0]]), passed[1].after_entrances(entered, coming)
+        left = floor.mesh.rooms.of_gate.sum(by_gate)
         return before.after(self.people, clock, self.step, exposed, left, passed, waited)
 
     def _beyond_doors(self, by_gate: Waited, places: ByApproach, supply: Cells) -> Waited:
