@@ -1,6 +1,9 @@
 """The alarm, margins, exposure and waits, against hand calculations. All is synthetic."""
 
 import json
+import os
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -172,6 +175,31 @@ def test_derivatives_by_the_alarm_and_the_hazard_hold_where_people_turn_round():
         numbers = np.array([at, 10.0, 20.0])
         wide = np.transpose([(figures(numbers + step) - figures(numbers - step)) / 4 for step in 2 * np.eye(3)])
         np.testing.assert_allclose(slopes(numbers), wide, rtol=0.15, atol=0.2)
+
+
+IN_A_LARGE_BATCH = """
+import jax, jax.numpy as jnp, numpy as np
+from hughes_jax.core.findings import NEVER, Findings
+
+def figures(row):
+    found = Findings(row, row, row[0], row, 2 * row, row + NEVER, row[0])
+    return found.of_hazards("margin"), found.margin_at_most, found.longest_wait
+
+found = np.array(jax.jit(jax.vmap(figures))(jnp.ones((16, 1024)).at[-1].set(jnp.nan)))
+assert (found[:, :-1] == 1).all() and np.isnan(found[:, -1]).all(), found
+"""
+
+
+def test_a_failed_solve_has_no_margin_or_wait_in_a_large_batch():
+    # Only with XLA's default flags, which these tests do not have, does a minimum skip NaNs.
+    assert not subprocess.run([sys.executable, "-c", IN_A_LARGE_BATCH], env=os.environ | {"XLA_FLAGS": ""}).returncode
+
+
+def test_arrivals_at_plain_times_take_any_factor():
+    late = hj.Inflow("in", hj.Arrivals.from_times(np.arange(1.0, 11.0, 0.5)))
+    building = hj.Building(["out"], [hj.Passage("way", "in", "out", 10.0, 2.0)], arrivals=[late])
+    table = hj.sweep(building, {"arrivals.in.factor": np.linspace(0.5, 2.5, 21)}).table
+    assert set(table["status"]) == {"finished"}
 
 
 def test_people_avoid_a_passage_from_the_moment_that_it_is_lost():

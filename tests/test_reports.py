@@ -208,13 +208,13 @@ def test_likely_slips_in_scenarios_are_warned_of(run, tmp_path):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("crowds.ALL.people", "all, 2 people"),
-        ("crowds.*.speed_factor", "*, speed factor 2"),
-        ("crowds.all.detour.door", "all, detour door 2 m"),
-        ("exits.door.width", "door, width 2 m"),
-        ("hazards.fire.at", "fire, from 2 s"),
-        ("alarm.warning", "alarm, warning 2 s"),
-        ("speed.free_speed", "walking speed when alone (m/s), 2"),
+        ("crowds.ALL.people", "crowd all: 2 people"),
+        ("crowds.*.speed_factor", "crowd all: speed factor 2"),
+        ("crowds.all.detour.door", "crowd all: detour door 2 m"),
+        ("exits.*.width", "exit door: width 2 m"),
+        ("hazards.*.at", "hazard fire: from 2 s"),
+        ("alarm.warning", "alarm: warning 2 s"),
+        ("speed.free_speed", "walking speed when alone (m/s): 2"),
     ],
 )
 def test_what_a_scenario_sets_is_told_in_words(name, words):

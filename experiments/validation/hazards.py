@@ -158,7 +158,7 @@ if __name__ == "__main__":
         "hand": (["", "margin", "by the door", "exposure", "by the door", "longest wait", "by the door"], hand()),
         "published": (["", "the paper", "ours"], published(given.data)),
         "office": (["for a target of 450 s", "width", "worst loss (s)"], office()),
-        "avoided": (["floor", "by", "evacuation time", "margin", "exposure"], avoided(6, 2033)),
+        "avoided": (["floor", "by", "evacuation time", "margin", "exposure"], avoided(5, 2033)),
     }
     for part in given.parts:
         print_table(*tables[part])

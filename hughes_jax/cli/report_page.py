@@ -61,7 +61,7 @@ class Row(NamedTuple):
         case, hazards = self.case, self.case.hazards
         settings = "; ".join(setting_in_words(problem, *each) for each in case.set.items())
         parts = [f"Shut from the start: {listed(case.shut, 40)}."] if case.shut else []
-        parts += [f"Unlike in the inputs: {settings}."] if case.set else []
+        parts += [f"It sets {settings}."] if case.set else []
         parts += [] if hazards is None else [f"Hazards: {listed(hazards, 40) or 'none'}."]
         return " ".join(parts) or "All is as in the inputs."
 

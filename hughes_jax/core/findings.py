@@ -14,6 +14,11 @@ NEVER = 1e6
 """The time of what does not happen."""
 
 
+def _least(values: Array) -> Array:
+    """NaN for a solve that failed. Over a large batch, XLA's own minimum may skip the NaNs."""
+    return jnp.min(values, axis=-1) * jnp.where(jnp.any(jnp.isnan(values), axis=-1), jnp.nan, 1)
+
+
 class Findings(eqx.Module):
     """Times are in seconds. A place is a cell of a floor, or a room or a passage of a building."""
 
@@ -40,12 +45,16 @@ class Findings(eqx.Module):
     @property
     def known_margin(self) -> Scalar:
         """Infinite if no place is ever lost."""
-        return jnp.min(jnp.where(self.available >= NEVER / 2, jnp.inf, self.available - self.required), axis=-1)
+        return _least(jnp.where(self.available >= NEVER / 2, jnp.inf, self.available - self.required))
 
     @property
     def margin_at_most(self) -> Scalar:
         """Of the places that are known to be lost. Longer or wider slices could only lower it."""
-        return jnp.min(jnp.where(self.lost >= NEVER / 2, jnp.inf, self.lost - self.required), axis=-1)
+        return _least(jnp.where(self.lost >= NEVER / 2, jnp.inf, self.lost - self.required))
+
+    @property
+    def longest_wait(self) -> Scalar:
+        return -_least(-self.waits)
 
     def maps(self) -> dict[str, np.ndarray]:
         """Both are infinite where there is no hazard, and NaN where they are unknown."""

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from hughes_jax.core.distributions import PARAMETERS
-from hughes_jax.core.leaves import Parameter
-from hughes_jax.core.parameters import LAW_TABLES, members, named_values, spelt_properly
+from hughes_jax.core.parameters import LAW_TABLES, members, named_values
 from hughes_jax.display.views import Section, shown_values
+from hughes_jax.errors import listed
 
 OF_LAWS = {
     "speed.free_speed": "walking speed when alone (m/s)",
@@ -51,6 +51,8 @@ HEADS = {
     "zones": "Slow zones",
     "closures": "What closes",
 }
+KINDS = {"arrivals": "arrivals", "openings": "inner door", "obstacles": "pillar"}
+"""What one part of a table is called, unless that is its name without the s."""
 
 
 def _phrase(key: str, value: Any, unit: str) -> str:
@@ -89,13 +91,18 @@ def _names_in(problem: Any) -> set[str]:
 
 
 def setting_in_words(problem: Any, name: str, value: float) -> str:
-    """One number that a scenario sets, by its dotted name or a pattern."""
-    problem = problem.including([name])
-    name, unit = spelt_properly(problem, name), problem.parameters().get(members(problem, name)[0], Parameter()).unit
-    if words := _of_law(name):
-        return f"{words}, {value:g}"
-    part, key = _part_and_key(name.partition(".")[2], _names_in(problem))
-    return f"{part or name.partition('.')[0]}, {_phrase(key, value, unit)}"
+    """What a scenario sets by a dotted name or a pattern, with the kind of each part and its name."""
+    problem, names, parts = problem.including([name]), _names_in(problem), {}
+    known = problem.parameters()
+    for member in members(problem, name):
+        table, _, rest = member.partition(".")
+        part, key = _part_and_key(rest, names)
+        if words := _of_law(member):
+            parts[words, f"{value:g}"] = []
+        else:
+            phrase = _phrase(key, value, known[member].unit if member in known else "")
+            parts.setdefault((KINDS.get(table, table.removesuffix("s")), phrase), []).append(part)
+    return "; ".join(f"{kind} {listed(own, 12)}".strip() + f": {phrase}" for (kind, phrase), own in parts.items())
 
 
 def inputs_in_words(problem: Any) -> list[Section]:

@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -203,7 +202,7 @@ class WatchedEvacuation(Evacuation):
         if name in OF_HAZARDS:
             return self.findings.of_hazards(name)
         if name == "longest_wait":
-            return jnp.max(self.findings.waits, axis=-1)
+            return self.findings.longest_wait
         return self.findings.clear[..., self.scenario.room_names.index(name.removeprefix(CLEAR))]
 
     def waits(self) -> dict[str, float]:

@@ -51,9 +51,10 @@ def non_negative(value: Any, name: str) -> tuple[Any, str]:
 
 def increasing(values: Any, name: str, strictly: bool = True) -> tuple[Any, str]:
     """The rule that `values` are finite and in order."""
-    steps = values[1:] - values[:-1]
-    ordered = (steps > 0) if strictly else (steps >= 0)
-    return ordered & (steps < np.inf), f"{name} must be finite and in increasing order{_shown(values)}."
+    # Compiled, the difference of two equal products may be fused with one of them, and then is not 0.
+    earlier, later = values[:-1], values[1:]
+    ordered = (later > earlier) if strictly else (later >= earlier)
+    return ordered & (later - earlier < np.inf), f"{name} must be finite and in increasing order{_shown(values)}."
 
 
 def _shown(value: Any) -> str:
