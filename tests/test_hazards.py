@@ -247,6 +247,7 @@ def test_a_sweep_is_warned_of_where_people_cross_what_they_avoid(avoid, columns,
     ("old", "new", "words"),
     [
         ("78", "1.000", "crowds.all.people = 1.000 is read as 1. If you mean 1000"),
+        ("78", "1.2", "crowds.all.people = 1.2 is not whole"),
         ("20.0", "1.800", "crowds.all.delay = 1.800"),
         ("20.0", '{ law = "lognormal", median = 1.200, sigma = 0.5 }', "crowds.all.delay.median = 1.200"),
         ("20.0", '{ law = "lognormal", median = 30.0, sigma = 1.025 }', None),

@@ -196,12 +196,13 @@ def test_a_sweep_says_that_it_replaces_a_scenarios_setting(run, tmp_path):
     assert not status and "take the place of those that the scenario 'no fire' sets" in err
 
 
-def test_likely_slips_in_scenarios_are_warned_of(run, tmp_path):
+@pytest.mark.parametrize(("written", "words"), [("1.200", "you mean 1200"), ("1.2", r"1\.2 is not whole")])
+def test_likely_slips_in_scenarios_are_warned_of(run, tmp_path, written, words):
     few = {"name": "a", "hazards": [], "set": {"rooms.Hall.people": 1.2, "rooms.Hall.doors.west": 0.5}}
-    (tmp_path / "hall.toml").write_text(tomli_w.dumps(HALL | {"scenarios": [few]}).replace("1.2", "1.200"))
+    (tmp_path / "hall.toml").write_text(tomli_w.dumps(HALL | {"scenarios": [few]}).replace("1.2", written))
     status, out, _ = run("check", "hall.toml", "--json")
     count, width, hazard = json.loads(out)["warnings"]
-    assert not status and re.search(r"scenarios\.a.*you mean 1200", count) and re.search("scenario 'a'.*0.5", width)
+    assert not status and re.search(rf"scenarios\.a.*{words}", count) and re.search("scenario 'a'.*0.5", width)
     assert "'fire' holds in no scenario" in hazard
 
 

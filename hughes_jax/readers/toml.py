@@ -25,7 +25,7 @@ def _number(text: str) -> float:
 
 
 def thousands_in(data: Any, name: str = "") -> list[str]:
-    """A sentence for each count or delay in a file's tables that has three decimals, as nobody knows one so well."""
+    """A sentence for each count or delay in a file's tables whose point may have been meant to group thousands."""
     if isinstance(data, dict):
         return [note for key, value in data.items() for note in thousands_in(value, f"{name}.{key}")]
     if isinstance(data, list):
@@ -35,6 +35,9 @@ def thousands_in(data: Any, name: str = "") -> list[str]:
         return [note for own, label in zip(data, labels, strict=True) for note in thousands_in(own, name + label)]
     if isinstance(data, PerhapsThousands) and re.search(r"\.(people|delay)(\.(?!sigma|shape)\w+)?$", name):
         return [f"{name[1:]} = {data:.3f} is read as {data:g}. If you mean {1000 * data:.0f}, leave out the point."]
+    is_part = isinstance(data, float) and data % 1 and name.endswith(".people")
+    if is_part and (name.startswith(".scenarios.") or name.startswith(".crowds.") and 1 < data < 20):
+        return [f"{name[1:]} = {data:g} is not whole. For thousands, leave out the point."]
     return []
 
 
