@@ -33,7 +33,7 @@ def _chances(stepper: FloorStepper, state: State, steps: int) -> tuple[Array, Ar
     """For each step: the clock, and the running sum of the shares of each cell that go each way or leave."""
 
     def one(state: State, _: None) -> Any:
-        moves = stepper.moves(state)
+        moves = stepper.moves(state, None)
         own = moves.transfer
         by_doors = gained(stepper.floor, own, [0 * each for each in own.sent], own.asked)[0]
         shares = jnp.stack([*own.sent, -by_doors]) / jnp.maximum(moves.ready.density * stepper.floor.mesh.area, 1e-12)

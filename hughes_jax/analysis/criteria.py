@@ -85,7 +85,8 @@ def limits_of(problem: Any, criteria: Mapping[str, float]) -> dict[str, float]:
 def require_sound(problem: Any, cases: Sequence[Case], criteria: Mapping[str, float]) -> list[str]:
     """Refuse a slip before the first solve; warn of likely ones, and return those. Cutting people off is a result."""
     limits_of(problem, criteria)
-    notes, known, unused = [], problem.slips(), set(problem.hazard_names if cases else ())
+    notes, unused = [], set(problem.hazard_names if cases else ())
+    known = problem.slips() if any(case.set for case in cases) else []
     for case in cases:
         own = case.numbers_in(problem)
         with located(f"scenario {case.name!r}"):

@@ -63,7 +63,7 @@ def scenario_with_warnings(given: ScenarioInput) -> tuple[Any, list[str]]:
     with located(given.path):
         if given.case:
             case = case_of(given.case)
-            notes += case.slips(case.numbers_in(scenario), scenario.slips())
+            notes += case.slips(case.numbers_in(scenario), scenario.slips()) if case.set else []
             scenario = case.of(scenario)
     with located("--shut"):
         scenario = scenario.with_shut(*given.shut) if given.shut else scenario

@@ -6,6 +6,7 @@ from typing import Any
 
 import shapely
 
+from hughes_jax.core.crowd import Arrivals
 from hughes_jax.core.patterns import numbered
 from hughes_jax.errors import InputError
 from hughes_jax.floor.habits import Habits, parameters_of_habits, part_names
@@ -67,9 +68,12 @@ def _write_habits(tables: dict[str, Any], floor: Floor, part: int) -> None:
     _table_of_part(tables, floor, part).update(_habits(floor.layout, floor.habits[part]))
 
 
+def _schedule(arrivals: Arrivals) -> dict[str, list[float]]:
+    return {"times": arrivals.times.tolist(), "people": arrivals.people.tolist()}
+
+
 def _write_arrivals(tables: dict[str, Any], floor: Floor, entry: int) -> None:
-    own, table = floor.entering[entry], _table_of_part(tables, floor, len(floor.layout.groups) + entry)
-    table.update(times=own.times.tolist(), people=own.people.tolist())
+    _table_of_part(tables, floor, len(floor.layout.groups) + entry).update(_schedule(floor.entering[entry]))
 
 
 def _points(layout: Layout, shape: Shape) -> list[list[float]]:
@@ -131,8 +135,7 @@ def _without_the_plan(tables: dict[str, Any], floor: Floor) -> None:
     stated = [table.get("name") for table in tables.get("arrivals", ())]
     for (name, line), own in zip(layout.entries, floor.arrivals, strict=True):
         if re.fullmatch(r"crowd-\d+[a-z]?(@.*)?", name) and name not in stated:
-            numbers = {"times": own.times.tolist(), "people": own.people.tolist()}
-            tables.setdefault("arrivals", []).append({"name": name} | _place(layout, line, "line") | numbers)
+            tables.setdefault("arrivals", []).append({"name": name} | _place(layout, line, "line") | _schedule(own))
     for part in (k for k, own in enumerate(floor.habits) if own):
         _write_habits(tables, floor, part)
 

@@ -147,10 +147,6 @@ class Waited(NamedTuple):
     def each(self, function: Callable[..., Array], *others: "Waited") -> "Waited":
         return Waited(*map(function, self, *others))
 
-    def after_entrances(self, entered: Float[Array, " entrances"], outside: "Waited") -> "Waited":
-        """These sums by door, behind those of all who have `entered` by each entrance with the waits `outside`."""
-        return self.each(lambda own, mean: jnp.concatenate([entered * mean, own]), outside)
-
     def scaled(self, share: Array) -> "Waited":
         """With this share of everyone's seconds."""
         return Waited(self.seconds * share, self.squares * share**2, self.cubes * share**3)
@@ -170,6 +166,15 @@ class Waited(NamedTuple):
         variance = at_least(squares - mean**2, 0.0)
         lean = (cubes - mean * (3 * variance + mean**2)) / (2 * (variance + (ALIKE * mean) ** 2 + BLUR**2))
         return mean + lean + jnp.sqrt(variance + lean**2 + BLUR**2) - BLUR
+
+
+def with_entrances(
+    passed: tuple[Array, Waited], entered: Float[Array, " entrances"], outside: Waited
+) -> tuple[Array, Waited]:
+    """Those who have `entered` by each entrance with the waits `outside`, then those who `passed` each door."""
+    people, waits = passed
+    sums = waits.each(lambda own, mean: jnp.concatenate([entered * mean, own]), outside)
+    return jnp.concatenate([entered, people]), sums
 
 
 class Tally(eqx.Module):

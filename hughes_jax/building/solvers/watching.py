@@ -14,7 +14,7 @@ from hughes_jax.building.solvers.junctions import Junctions
 from hughes_jax.building.solvers.lanes import Arcs
 from hughes_jax.numerics.flow import Cells
 from hughes_jax.numerics.links import Link, TracedLink
-from hughes_jax.numerics.watching import Dangers, Extents, Tally, Waited, jammed
+from hughes_jax.numerics.watching import Dangers, Extents, Tally, Waited, jammed, with_entrances
 from hughes_jax.tracing.checked import Scalar
 from hughes_jax.tracing.kernels import at_least
 
@@ -85,6 +85,5 @@ class Watcher(eqx.Module):
         exposed = jnp.sum(self._places.sum(self.lanes.sum(people)) * self.dangers.untenable(clock, self.step))
         left = self._places.sum(leaving[::2] + leaving[1::2])
         entered = jnp.sum(passing.sent, axis=0)[leaving.size :]
-        waits = at_ends.each(lambda mean: leaving * mean).after_entrances(entered, coming)
-        passed = jnp.concatenate([entered, leaving]), waits
+        passed = with_entrances((leaving, at_ends.each(lambda mean: leaving * mean)), entered, coming)
         return before.after(self.people, clock, self.step, exposed * self.step, left, passed, waited)

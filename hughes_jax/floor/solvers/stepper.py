@@ -133,7 +133,7 @@ class FloorStepper(Stepper[State]):
         onwards = added(floor.in_all(demand * way) * face for face, way in zip(mesh.faces, ways, strict=True))
         return onwards + mesh.passes.cell.sum(floor.in_all(self._at_doors(demand, stepping)))
 
-    def moves(self, state: State, noticed: Cells | None = None) -> Moves:
+    def moves(self, state: State, noticed: Cells | None) -> Moves:
         """Where people go in the next step."""
         floor, clock, has_begun = self.floor, at_least(self.clock(state.steps), 0.0), state.steps >= self.settling
         moving, waiting = state.density, state.waiting

@@ -15,7 +15,7 @@ from hughes_jax.numerics.arriving import came_at
 from hughes_jax.numerics.autodiff import computed_once
 from hughes_jax.numerics.ending import last_level
 from hughes_jax.numerics.flow import Cells
-from hughes_jax.numerics.watching import Tally, Waited, jammed
+from hughes_jax.numerics.watching import Tally, Waited, jammed, with_entrances
 from hughes_jax.tracing.checked import Scalar
 from hughes_jax.tracing.kernels import at_least, at_most
 
@@ -82,8 +82,7 @@ class Watcher(eqx.Module):
             came = jnp.stack(list(map(came_at, floor.arrivals, (ready.entered + entering.entered) / 2)))
             coming = Waited.outside(came, clock - self.step / 2)
             waited = waited.each(lambda total, mean: total + added(mean[:, None] * entering.coming), coming)
-            entered = jnp.sum(entering.coming, axis=1)
-            passed = jnp.concatenate([entered, passed[0]]), passed[1].after_entrances(entered, coming)
+            passed = with_entrances(passed, jnp.sum(entering.coming, axis=1), coming)
         left = floor.mesh.rooms.of_gate.sum(by_gate)
         return before.after(self.people, clock, self.step, exposed, left, passed, waited)
 
